@@ -8,11 +8,11 @@ from typing import Concatenate, ParamSpec, TypeVar
 
 import pytest
 
-from bench.measure import Lamp, Measure, On
-from bench.rig import Rig
-from bench.setups import PHOTODIODE, Setup
-from bench.steps import SetupRule
-from bench.verify import Verify
+from bench.judging.steps import SetupRule
+from bench.judging.verify import Verify
+from bench.rig.measure import Lamp, Measure, On
+from bench.rig.rig import Rig
+from bench.wiring.setups import PHOTODIODE, Setup
 from dut.rows import Conditions
 from instruments.reading import Reading
 

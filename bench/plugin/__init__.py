@@ -12,10 +12,10 @@ import pytest
 from bench.plugin import benches
 
 if TYPE_CHECKING:
-    from bench.measure import Measure
+    from bench.judging.verify import Verify
     from bench.plugin.runner import Runner
-    from bench.rig import Rig
-    from bench.verify import Verify
+    from bench.rig.measure import Measure
+    from bench.rig.rig import Rig
     from dut.driver import ChipDriver
     from dut.rows import Conditions
 
@@ -120,7 +120,7 @@ def chip(rig: Rig) -> ChipDriver:
 @pytest.fixture
 def measure(rig: Rig) -> Measure:
     """Readings from the scope and the meter."""
-    from bench.measure import Measure
+    from bench.rig.measure import Measure
 
     return Measure(rig)
 

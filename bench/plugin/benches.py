@@ -20,7 +20,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pytest
 
-from bench.interrupts import Interrupts
+from bench.rig.interrupts import Interrupts
 
 if TYPE_CHECKING:
     from reports.record import Record

@@ -8,14 +8,14 @@ from dataclasses import replace
 
 import pytest
 
-from bench.chips import Chip
-from bench.climate import ROOM_CELSIUS
-from bench.evidence import is_required
-from bench.options import Options
+from bench.chips.finding import Chip
+from bench.judging.required_rows import is_required
+from bench.judging.steps import Step, ordered
+from bench.loading.toml_file import likely_fix
 from bench.plugin.projects import chip_of
-from bench.setups import Setup
-from bench.steps import Step, ordered
-from bench.toml_file import likely_fix
+from bench.rig.climate import ROOM_CELSIUS
+from bench.run.options import Options
+from bench.wiring.setups import Setup
 from dut.rows import Row
 from reports.errors import Refused
 from reports.record import Conditions

@@ -8,9 +8,9 @@ from typing import Any
 
 import pytest
 
-from bench.chips import BUILT_IN, DATASHEET, Chip, chip_of_plan, find_chip, python_files
-from bench.siblings import TEST_PREFIX
-from bench.user_code import use_folder
+from bench.chips.finding import BUILT_IN, DATASHEET, Chip, chip_of_plan, find_chip, python_files
+from bench.chips.siblings import TEST_PREFIX
+from bench.loading.user_code import use_folder
 from reports.errors import Refused
 
 REFUSED = 2

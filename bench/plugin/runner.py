@@ -8,16 +8,16 @@ from pathlib import Path
 
 import pytest
 
-from bench.accounting import Skipped
-from bench.chips import Chip, find_chip
-from bench.interrupts import DEADLINE, Interrupts
-from bench.options import Options, Unit, parse_rows, parse_virtual
+from bench.chips.finding import Chip, find_chip
+from bench.judging.unmeasured import Skipped
 from bench.plugin import UNCOLLECTED, allure_output, outcomes
 from bench.plugin.catalogue import Catalogue, refusing
-from bench.routing import Unavailable
-from bench.session import Session
-from bench.unit import UnitRun
-from bench.unit_files import default_folder
+from bench.rig.interrupts import DEADLINE, Interrupts
+from bench.run.options import Options, Unit, parse_rows, parse_virtual
+from bench.run.session import Session
+from bench.run.unit import UnitRun
+from bench.run.unit_files import default_folder
+from bench.wiring.routing import Unavailable
 from dut.rows import Conditions
 from instruments.errors import BenchError
 from reports.record import Record

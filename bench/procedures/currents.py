@@ -1,8 +1,8 @@
 """Supply and leakage currents."""
 
-from bench.measure import Measure
-from bench.rig import Rig
-from bench.safety import SAFE_VOLTS
+from bench.rig.measure import Measure
+from bench.rig.rig import Rig
+from bench.rig.safe_down import SAFE_VOLTS
 from instruments.errors import BenchError
 from instruments.reading import Reading
 

@@ -14,9 +14,9 @@ from typing import Literal
 import numpy as np
 
 from bench import signals
-from bench.measure import Measure, On
-from bench.rig import Rig
-from bench.stimuli import SAMPLES_PER_EDGE
+from bench.rig.measure import Measure, On
+from bench.rig.rig import Rig
+from bench.rig.stimuli import SAMPLES_PER_EDGE
 from dut.driver import Edge
 from instruments.errors import BenchError, NoSignal, StimulusRefused
 from instruments.reading import Reading, Samples, Waveform, expanded

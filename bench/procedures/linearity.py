@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from bench import signals
-from bench.verify import Verify
+from bench.judging.verify import Verify
 from instruments.reading import Reading
 
 

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 
 from bench import signals
-from bench.rig import Rig
+from bench.rig.rig import Rig
 from instruments.errors import BenchError, NoSignal
 from instruments.reading import Reading, Waveform, expanded
 

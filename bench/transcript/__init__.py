@@ -1,1 +1,1 @@
-"""Transcripts of a run's traffic. `bench.transcript.replay.replay` runs one again."""
+"""Runs the plans again on a transcript's answers: see `bench.transcript.replay.replay`."""

@@ -7,9 +7,9 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import replace
 
-from bench.transcript.format import ERRORS, Event, Transcript, show
-from bench.transcript.tape import Tape
-from bench.watch import Watch
+from bench.rig.heartbeat import Watch
+from bench.rig.tape import Tape
+from bench.run.recording.format import ERRORS, Event, Transcript, show
 from instruments.clock import Clock, Reason
 from instruments.errors import LinkError
 from instruments.roles import Connection

@@ -7,10 +7,10 @@ import tempfile
 import tomllib
 from pathlib import Path
 
-from bench.chips import built_in_chips, find_chip
-from bench.options import Options, Unit
-from bench.tester import Tester, with_tester
-from bench.transcript.format import Header, Transcript, printable, read_transcript
+from bench.chips.finding import built_in_chips, find_chip
+from bench.plugin.tester import Tester, with_tester
+from bench.run.options import Options, Unit
+from bench.run.recording.format import Header, Transcript, printable, read_transcript
 from bench.transcript.player import NO_MORE, Player
 from instruments import registry
 from instruments.errors import BenchError

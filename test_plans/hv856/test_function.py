@@ -4,7 +4,7 @@ import pytest
 
 from bench.plan import Measure, Rig, Verify, row
 from bench.procedures.linearity import verify_dimming
-from bench.safety import SAFE_VOLTS
+from bench.rig.safe_down import SAFE_VOLTS
 from dut.hv856.driver import HV856, Word
 from test_plans.hv856.setups import LOADED, UNLOADED, all_at, codes_shown, lamps
 

@@ -3,9 +3,9 @@
 import pytest
 
 from bench import signals
+from bench.judging.verdicts import judge
 from bench.plan import Conditions, Measure, On, Reading, Rig, Setup, Verify, row
 from bench.procedures.currents import require_lamp_load
-from bench.verdicts import judge
 from dut.hv856.driver import HV856
 from instruments.reading import Waveform, expanded
 from test_plans.hv856.scope_gain import checked_lamp_voltage

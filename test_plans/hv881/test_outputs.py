@@ -6,7 +6,7 @@ import pytest
 
 from bench import signals
 from bench.plan import PHOTODIODE, Conditions, Measure, On, Reading, Rig, Setup, Verify, row
-from bench.safety import SAFE_VOLTS
+from bench.rig.safe_down import SAFE_VOLTS
 from dut.hv881.driver import HV881
 from test_plans.hv881.setups import (
     ALL_ON,

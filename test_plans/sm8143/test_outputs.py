@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from bench.plan import Conditions, Measure, Rig, Setup, Verify, row
-from bench.safety import SAFE_VOLTS
+from bench.rig.safe_down import SAFE_VOLTS
 from dut.sm8143.driver import SM8143
 from instruments.errors import Unsafe
 from test_plans.sm8143.peaks import peak_of_chv, peak_to_peak

@@ -6,12 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from bench.chips import find_chip
-from bench.measure import Measure
-from bench.options import Options, Unit
-from bench.setups import Setup
-from bench.tester import with_tester
-from bench.watch import Watch
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
+from bench.rig.heartbeat import Watch
+from bench.rig.measure import Measure
+from bench.run.options import Options, Unit
+from bench.wiring.setups import Setup
 from instruments.reading import Reading
 from tests.benchmarks import bench_time
 from tests.instruments.support import SkippingClock, on_twin
@@ -83,7 +83,7 @@ def test_a_glance_that_differs_is_not_excused_by_its_own_uncertainty(glance):
 
 def test_the_guard_hears_each_change_but_not_each_heartbeat(monkeypatch):
     now, told = [100.0], []
-    monkeypatch.setattr("bench.watch.time", SimpleNamespace(monotonic=lambda: now[0]))
+    monkeypatch.setattr("bench.rig.heartbeat.time", SimpleNamespace(monotonic=lambda: now[0]))
     guard = SimpleNamespace(tell=lambda **said: told.append(said), require=lambda: None)
     watch = Watch(5.0, guard)
     watch.powering()

@@ -5,12 +5,12 @@ import math
 
 import pytest
 
-from bench.chips import find_chip
-from bench.measure import Measure
-from bench.options import Options
-from bench.routing import Unavailable
-from bench.session import Session
-from bench.setups import Setup
+from bench.chips.finding import find_chip
+from bench.rig.measure import Measure
+from bench.run.options import Options
+from bench.run.session import Session
+from bench.wiring.routing import Unavailable
+from bench.wiring.setups import Setup
 from instruments.errors import Unsafe
 
 CHIP = find_chip("hv856")

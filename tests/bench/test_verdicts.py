@@ -5,9 +5,9 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench.chips import find_chip
-from bench.limits import Limits
-from bench.verdicts import judge, resolves
+from bench.chips.finding import find_chip
+from bench.judging.limits import Limits
+from bench.judging.verdicts import judge, resolves
 from dut.rows import Bounds
 from instruments.reading import Reading
 from reports.errors import Refused

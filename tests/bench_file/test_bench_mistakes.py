@@ -5,8 +5,8 @@ import re
 
 import pytest
 
-from bench.bench_checks import load_bench
-from bench.chips import find_chip
+from bench.chips.finding import find_chip
+from bench.wiring.file_mistakes import load_bench
 from reports.errors import Refused
 from tests.bench_file.support import BENCH, line_in, refusal, spoiled
 

@@ -1,6 +1,6 @@
 import pytest
 
-from bench.toml_file import TomlFile
+from bench.loading.toml_file import TomlFile
 from dut.datasheet import Datasheet
 from dut.units import known_unit
 from tests.bench_file.support import DATASHEET, line_in, refusal, spoiled

@@ -8,10 +8,10 @@ import tomlkit
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bench.bench_checks import load_bench
-from bench.chips import find_chip
-from bench.toml_file import TomlFile
-from bench.toml_lines import key_lines
+from bench.chips.finding import find_chip
+from bench.loading.toml_file import TomlFile
+from bench.loading.toml_lines import key_lines
+from bench.wiring.file_mistakes import load_bench
 from dut.datasheet import Datasheet
 from reports.errors import Refused
 from tests.bench_file.support import BENCH, DATASHEET, line_in

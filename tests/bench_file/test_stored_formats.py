@@ -5,10 +5,10 @@ import tomllib
 
 import pytest
 
-from bench.bench_checks import load_bench
-from bench.chips import find_chip
-from bench.limits import Limits
-from bench.toml_file import TomlFile
+from bench.chips.finding import find_chip
+from bench.judging.limits import Limits
+from bench.loading.toml_file import TomlFile
+from bench.wiring.file_mistakes import load_bench
 from dut.datasheet import Datasheet
 from tests.bench_file.support import BENCH, DATASHEET, STORED
 

@@ -3,12 +3,12 @@
 import itertools
 from dataclasses import replace
 
-from bench import launch
-from bench.chips import find_chip
-from bench.options import Options
-from bench.station.serials import SerialRule
-from bench.station.shift import Shift
-from bench.watch import WatchedClock
+from bench.chips.finding import find_chip
+from bench.jobs.station.serials import SerialRule
+from bench.jobs.station.shift import Shift
+from bench.rig.heartbeat import WatchedClock
+from bench.run import launch
+from bench.run.options import Options
 
 TESTS = 200
 TRIVIAL_PLAN = """

@@ -9,9 +9,9 @@ from collections import Counter
 from dataclasses import dataclass
 from unittest.mock import patch
 
-from bench.chips import find_chip
-from bench.options import Options, Unit
-from bench.tester import with_tester
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
+from bench.run.options import Options, Unit
 
 CHIPS = ("hv856", "hv881", "max14521e", "sm8143")
 REASONS = ("settling", "acquisition", "relays", "traffic")

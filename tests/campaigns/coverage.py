@@ -10,9 +10,9 @@ import sys
 from collections import Counter, defaultdict
 from concurrent.futures import ProcessPoolExecutor
 
-from bench.chips import built_in_chips
-from bench.qualify.findings import parameter_name, tolerance
-from bench.qualify.output import WANTED_RATIO
+from bench.chips.finding import built_in_chips
+from bench.jobs.qualify.findings import parameter_name, tolerance
+from bench.jobs.qualify.output import WANTED_RATIO
 from tests.plans.support import Part, run_parts
 
 WANTED_SHARE = 0.93

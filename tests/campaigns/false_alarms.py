@@ -7,9 +7,9 @@ would repeat it exactly. Each run is compared with the first, as the gate does.
 import argparse
 import sys
 
-from bench.chips import find_chip
-from bench.options import Options, Unit
-from bench.tester import with_tester
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
+from bench.run.options import Options, Unit
 from reports.drift import compare
 from reports.summary import describe, result_name
 

@@ -7,11 +7,11 @@ import argparse
 import contextlib
 import sys
 
-from bench.chips import find_chip
-from bench.options import Options
-from bench.relay_check import FixtureFault, every_goal, unprovable_relays
-from bench.self_check import check_fixture
-from bench.session import Session
+from bench.chips.finding import find_chip
+from bench.rig.fixture_check import check_fixture
+from bench.rig.relay_check import FixtureFault, every_goal, unprovable_relays
+from bench.run.options import Options
+from bench.run.session import Session
 
 
 def main():

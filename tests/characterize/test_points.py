@@ -7,11 +7,11 @@ from types import SimpleNamespace
 
 import pytest
 
-from bench.characterize.plan import make_plan
-from bench.characterize.request import read_request
-from bench.chips import built_in_chips, find_chip
-from bench.options import Options
-from bench.tester import with_tester
+from bench.chips.finding import built_in_chips, find_chip
+from bench.jobs.characterize.plan import make_plan
+from bench.jobs.characterize.request import read_request
+from bench.plugin.tester import with_tester
+from bench.run.options import Options
 from reports.errors import Refused
 
 

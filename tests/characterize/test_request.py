@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench.characterize.request import Written, read_request
+from bench.jobs.characterize.request import Written, read_request
 from reports.errors import Refused
 
 FILE = """# Über die Versorgung

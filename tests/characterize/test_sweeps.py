@@ -10,12 +10,12 @@ from dataclasses import replace
 import pytest
 from rich.console import Console
 
-from bench.characterize.estimate import Estimate
-from bench.characterize.job import Job
-from bench.characterize.request import read_request
-from bench.chips import find_chip
-from bench.launch import start_virtual
-from bench.options import Options
+from bench.chips.finding import find_chip
+from bench.jobs.characterize.estimate import Estimate
+from bench.jobs.characterize.job import Job
+from bench.jobs.characterize.request import read_request
+from bench.run.launch import start_virtual
+from bench.run.options import Options
 from reports.characterization import sweep_frame
 from reports.characterization.log import read_sweep
 from reports.errors import Refused

@@ -2,9 +2,9 @@ import contextlib
 
 import pytest
 
-from bench.chips import find_chip
-from bench.launch import start_virtual
-from bench.options import Options
+from bench.chips.finding import find_chip
+from bench.run.launch import start_virtual
+from bench.run.options import Options
 from tests.doctor.support import NoGuard
 
 
@@ -26,7 +26,7 @@ def _benches(tmp_path_factory):
 def served(_benches, monkeypatch, tmp_path):
     """A chip's virtual bench, with no fault and an empty socket."""
     monkeypatch.setenv("ELBENCH_LOCKS", str(tmp_path / "locks"))
-    monkeypatch.setattr("bench.session.Guard", NoGuard)
+    monkeypatch.setattr("bench.run.session.Guard", NoGuard)
     monkeypatch.chdir(tmp_path)
 
     def get(chip="hv856"):

@@ -10,13 +10,13 @@ import pytest
 import tomlkit
 import usb.core
 
-from bench.chips import find_chip
+from bench.chips.finding import find_chip
 from bench.cli import main
-from bench.doctor import fixture
-from bench.doctor.computer import usb_advice
-from bench.doctor.examination import examine
-from bench.options import Options
-from bench.session import Session
+from bench.jobs.doctor import fixture
+from bench.jobs.doctor.computer import usb_advice
+from bench.jobs.doctor.examination import examine
+from bench.run.options import Options
+from bench.run.session import Session
 from instruments import ftdi
 from instruments.ftdi_link import NO_LIBUSB, PERMISSION
 from instruments.ftdi_waveform import BitTiming
@@ -197,7 +197,8 @@ def test_ctrl_c_leaves_the_bench_safe(served, monkeypatch):
 
 def test_the_guard_turns_the_sources_off_when_the_doctor_is_killed(served):
     bench = served()
-    hang = "import time, bench.doctor.fixture as f; f._edges = lambda *_: (print(), time.sleep(99))"
+    hang = "import time, bench.jobs.doctor.fixture as f"
+    hang += "; f._edges = lambda *_: (print(), time.sleep(99))"
     code = f"{hang}; from bench.cli import main; main()"
     arguments = [sys.executable, "-uc", code, "doctor", "--bench", bench.bench_file]
     with subprocess.Popen(arguments, stdout=subprocess.PIPE, stderr=subprocess.PIPE) as doctor:

@@ -8,10 +8,10 @@ from pathlib import Path
 
 import pytest
 
-from bench import shadows
-from bench.bench_checks import load_bench
-from bench.chips import find_chip
-from bench.doctor.computer import check_calibration, check_packages, usb_advice
+from bench.chips.finding import find_chip
+from bench.jobs.doctor.computer import check_calibration, check_packages, usb_advice
+from bench.loading import shadows
+from bench.wiring.file_mistakes import load_bench
 from instruments.errors import LinkError
 from instruments.ftdi_link import NO_LIBUSB, PERMISSION
 
@@ -64,7 +64,7 @@ def test_packages_in_the_current_folder_and_later_on_the_path(tmp_path, monkeypa
 
 def test_a_checkout_beside_the_installation_is_only_a_warning(tmp_path, monkeypatch):
     (tmp_path / "bench").mkdir()
-    for name in ("__init__.py", "shadows.py"):
+    for name in ("__init__.py", "plan.py"):
         (tmp_path / "bench" / name).touch()
     monkeypatch.chdir(tmp_path)
     found = [f.status for f in check_packages() if str(tmp_path.resolve()) in f.detail]
@@ -86,7 +86,7 @@ def test_a_distribution_that_wrote_over_ours(tmp_path, monkeypatch):
 def test_a_package_that_keeps_elbench_from_starting(tmp_path, name):
     (tmp_path / f"{name}.py").write_text("raise RuntimeError", encoding="utf-8")
     code = "from _elbench_start import main; main()"
-    entry = Path(shadows.__file__).with_name("start.py")
+    entry = Path(shadows.__file__).parents[1] / "cli" / "start.py"
     if entry.exists():  # in a checkout, the installed copy may be an older one
         shutil.copy(entry, tmp_path / "_elbench_start.py")
     done = subprocess.run(

@@ -2,7 +2,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench.chips import find_chip
+from bench.chips.finding import find_chip
 from dut.max14521e.driver import MAX14521E
 from dut.max14521e.registers import Audio, Converter, Level, Register, Slope, lamp_hertz
 from instruments.errors import Nack, PartFault, Unsafe

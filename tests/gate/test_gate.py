@@ -9,10 +9,10 @@ from pathlib import Path
 import pytest
 
 from bench import cli
-from bench.bench_checks import load_bench
-from bench.chips import find_chip
-from bench.gate.job import Gate
-from bench.locks import BenchLock, instrument_keys
+from bench.chips.finding import find_chip
+from bench.jobs.gate.job import Gate
+from bench.run.locks import BenchLock, instrument_keys
+from bench.wiring.file_mistakes import load_bench
 from reports.files import load_record, save_record
 from reports.record import worst
 from tests.reports.readers import stated_verdicts

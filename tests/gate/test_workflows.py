@@ -9,7 +9,7 @@ import typer
 import yaml
 
 from bench import cli
-from bench.chips import find_chip
+from bench.chips.finding import find_chip
 
 ROOT = Path(__file__).parents[2]
 FILES = [*sorted((ROOT / ".github" / "workflows").glob("*.yml")), ROOT / ".gitlab-ci.yml"]

@@ -2,7 +2,7 @@
 
 import csv
 
-from bench.chips import find_chip
+from bench.chips.finding import find_chip
 
 
 def rows_are_those_of_the_list(chip, shared):

@@ -5,9 +5,9 @@ import subprocess
 import sys
 from dataclasses import dataclass, field
 
-from bench.chips import find_chip
-from bench.options import Options, Unit
-from bench.tester import with_tester
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
+from bench.run.options import Options, Unit
 from reports.record import Record
 
 

@@ -1,8 +1,8 @@
 import pytest
 
-from bench.chips import find_chip
-from bench.options import Options
-from bench.tester import with_tester
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
+from bench.run.options import Options
 from bench.virtual.chips.hv856 import Model
 from tests.plans import checks
 from tests.plans.support import Part, run_part, run_parts

@@ -1,8 +1,8 @@
 import pytest
 
-from bench.chips import find_chip
-from bench.options import Options, Unit
-from bench.tester import with_tester
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
+from bench.run.options import Options, Unit
 from bench.virtual.chips.hv881 import Model
 from instruments.errors import Unsafe
 from test_plans.hv881 import setups

@@ -3,12 +3,12 @@ import random
 
 import pytest
 
-from bench.chips import find_chip
-from bench.options import Options, Unit
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
 from bench.procedures.i2c import START, STOP, Timing, play, send, write_frame
-from bench.setups import Setup
-from bench.tester import with_tester
+from bench.run.options import Options, Unit
 from bench.virtual.chips.max14521e import Model
+from bench.wiring.setups import Setup
 from instruments.errors import Nack, Unsafe
 from test_plans.max14521e.bus import ADDRESS, BAND, CALL, GENERATED, call
 from tests.plans import checks

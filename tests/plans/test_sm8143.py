@@ -2,11 +2,11 @@ from dataclasses import replace
 
 import pytest
 
-from bench.chips import find_chip
-from bench.options import Options
-from bench.setups import Setup
-from bench.tester import with_tester
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
+from bench.run.options import Options
 from bench.virtual.chips.sm8143 import Model
+from bench.wiring.setups import Setup
 from dut.sm8143.driver import SM8143
 from instruments.errors import Unsafe
 from tests.campaigns.sm8143_fit import FIGURES, TABLES

@@ -5,7 +5,7 @@ import tomllib
 import numpy as np
 import pytest
 
-from bench.chips import find_chip
+from bench.chips.finding import find_chip
 from bench.virtual.chips import sm8143_physics as physics
 from tests.campaigns import sm8143_fit as fit
 

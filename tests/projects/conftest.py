@@ -1,6 +1,6 @@
 import pytest
 
-from bench.scaffold import create_project
+from bench.chips.scaffold import create_project
 
 
 @pytest.fixture

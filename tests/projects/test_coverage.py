@@ -2,9 +2,9 @@ import csv
 
 import pytest
 
-from bench.bench_checks import load_bench
-from bench.chips import built_in_chips, find_chip
-from bench.coverage import coverage
+from bench.chips.finding import built_in_chips, find_chip
+from bench.plugin.coverage import coverage
+from bench.wiring.file_mistakes import load_bench
 from tests.plans.support import Part, run_parts
 from tests.projects.support import edit, status_of
 

@@ -6,9 +6,9 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
 
-from bench.chips import find_chip
-from bench.importing.rows import import_table
-from bench.scaffold import create_project
+from bench.chips.finding import find_chip
+from bench.chips.importing.rows import import_table
+from bench.chips.scaffold import create_project
 from reports.errors import Refused
 from tests.projects.support import status_of
 

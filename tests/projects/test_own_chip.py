@@ -6,11 +6,11 @@ import sys
 
 import pytest
 
-from bench.chips import find_chip
-from bench.coverage import coverage
-from bench.options import Options
-from bench.scaffold import create_project
-from bench.tester import with_tester
+from bench.chips.finding import find_chip
+from bench.chips.scaffold import create_project
+from bench.plugin.coverage import coverage
+from bench.plugin.tester import with_tester
+from bench.run.options import Options
 from reports.errors import Refused
 from tests.plans.support import Part, elbench, record_in, run_parts
 from tests.projects.support import append, edit, status_of

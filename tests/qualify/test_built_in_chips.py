@@ -2,11 +2,11 @@ import json
 
 import pytest
 
-from bench.chips import built_in_chips
-from bench.options import Options
-from bench.qualify import output
-from bench.qualify.campaign import qualify
-from bench.qualify.findings import tolerance
+from bench.chips.finding import built_in_chips
+from bench.jobs.qualify import output
+from bench.jobs.qualify.campaign import qualify
+from bench.jobs.qualify.findings import tolerance
+from bench.run.options import Options
 from reports.errors import Refused
 from reports.record import Result
 from tests.plans.support import elbench

@@ -8,9 +8,9 @@ import subprocess
 import sys
 import time
 
-from bench.chips import find_chip
-from bench.launch import start_virtual
-from bench.options import Options
+from bench.chips.finding import find_chip
+from bench.run.launch import start_virtual
+from bench.run.options import Options
 
 PATIENCE = 120
 

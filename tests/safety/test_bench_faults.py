@@ -5,11 +5,11 @@ import threading
 
 import pytest
 
-from bench.chips import find_chip
-from bench.options import Options, Unit
-from bench.relay_check import FixtureFault, check_relays, every_goal, unprovable_relays
-from bench.self_check import check_fixture
-from bench.tester import with_tester
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
+from bench.rig.fixture_check import check_fixture
+from bench.rig.relay_check import FixtureFault, check_relays, every_goal, unprovable_relays
+from bench.run.options import Options, Unit
 from tests.plans.support import Part, run_parts
 
 CHIP = find_chip("hv856")

@@ -5,13 +5,13 @@ import threading
 
 import pytest
 
-from bench.chips import find_chip
+from bench.chips.finding import find_chip
 from bench.cli import main
-from bench.locks import BenchLock, instrument_key
-from bench.options import Options
-from bench.session import Session
-from bench.unit_files import UnitFiles, complete_killed_unit, default_folder
-from bench.watch import WatchedClock
+from bench.rig.heartbeat import WatchedClock
+from bench.run.locks import BenchLock, instrument_key
+from bench.run.options import Options
+from bench.run.session import Session
+from bench.run.unit_files import UnitFiles, complete_killed_unit, default_folder
 from instruments.clock import Clock
 from instruments.errors import BenchError, Unsafe
 from reports.errors import Refused
@@ -126,7 +126,7 @@ def test_a_soak_is_no_hang_and_can_be_aborted(bench):
 
 
 def test_two_runs_do_not_share_a_folder(tmp_path, monkeypatch):
-    monkeypatch.setattr("bench.unit_files.HANDOVER_SECONDS", 0)
+    monkeypatch.setattr("bench.run.unit_files.HANDOVER_SECONDS", 0)
     first = UnitFiles(tmp_path, new_record(), pytest.fail)
     with pytest.raises(Refused, match="another run is writing there"):
         UnitFiles(tmp_path, new_record(), pytest.fail)

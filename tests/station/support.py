@@ -8,10 +8,10 @@ import time
 
 import tomlkit
 
-from bench.chips import find_chip
-from bench.options import Options
-from bench.station.serials import SerialRule
-from bench.station.shift import Shift
+from bench.chips.finding import find_chip
+from bench.jobs.station.serials import SerialRule
+from bench.jobs.station.shift import Shift
+from bench.run.options import Options
 from reports.store import open_store
 
 PATIENCE = 120  # seconds; only a failing test waits for so long

@@ -6,12 +6,12 @@ from datetime import date, timedelta
 
 import pytest
 
-from bench.chips import find_chip
-from bench.launch import start_virtual
-from bench.options import Options
-from bench.station import fitness, handler
-from bench.station.ledger import Ledger
-from bench.station.line import Halted
+from bench.chips.finding import find_chip
+from bench.jobs.station import fitness, handler
+from bench.jobs.station.ledger import Ledger
+from bench.jobs.station.line import Halted
+from bench.run.launch import start_virtual
+from bench.run.options import Options
 from reports.errors import Refused
 from reports.journal import Journal
 from reports.store import StationStore, StoreUnavailable

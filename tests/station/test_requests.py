@@ -6,10 +6,10 @@ import socket
 import httpx
 import pytest
 
-from bench.station.access import checked_address
-from bench.station.desk import Desk
-from bench.station.serials import SerialRule
-from bench.station.web import application
+from bench.jobs.station.access import checked_address
+from bench.jobs.station.desk import Desk
+from bench.jobs.station.serials import SerialRule
+from bench.jobs.station.web import application
 from reports.errors import Refused
 from reports.store import open_store
 

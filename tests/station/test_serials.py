@@ -3,7 +3,7 @@ import pytest
 from hypothesis import given
 from hypothesis import strategies as st
 
-from bench.station.serials import SerialRule, read_serials, stream_serials
+from bench.jobs.station.serials import SerialRule, read_serials, stream_serials
 from reports.errors import Refused
 
 SERIALS = ["007", "SN-2", "Ü3", "007"]

@@ -6,7 +6,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from bench.transcript.format import LARGEST, read_transcript
+from bench.run.recording.format import LARGEST, read_transcript
 from bench.transcript.replay import replay
 from reports.errors import Refused
 from tests.transcript.support import command, entries, saved

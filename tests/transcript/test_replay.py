@@ -8,13 +8,13 @@ import time
 import pytest
 import usb.core
 
-from bench import safety
-from bench.chips import find_chip
-from bench.launch import start_virtual
-from bench.options import Options, Unit
-from bench.tester import with_tester
-from bench.transcript import format as transcript_format
-from bench.transcript import recorder
+from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
+from bench.rig import safe_down as safety
+from bench.run.launch import start_virtual
+from bench.run.options import Options, Unit
+from bench.run.recording import format as transcript_format
+from bench.run.recording import recorder
 from bench.transcript.replay import BROKEN_OFF, Divergence, replay
 from reports.files import load_record
 from tests.doctor.support import NoGuard
@@ -51,7 +51,7 @@ def _served(tmp_path_factory):
 @pytest.fixture
 def served(_served, tmp_path, monkeypatch):
     monkeypatch.setenv("ELBENCH_LOCKS", str(tmp_path / "locks"))
-    monkeypatch.setattr("bench.session.Guard", NoGuard)
+    monkeypatch.setattr("bench.run.session.Guard", NoGuard)
     for name in _served.control.ask("addresses"):
         _served.control.ask("misbehave", instrument=name, fault="none")
     _served.control.ask("insert", seed=0)

@@ -1,9 +1,9 @@
 import contextlib
 
-from bench.chips import find_chip
-from bench.options import Options
-from bench.session import Session
-from bench.setups import Setup
+from bench.chips.finding import find_chip
+from bench.run.options import Options
+from bench.run.session import Session
+from bench.wiring.setups import Setup
 
 
 def test_the_bus_rises_with_its_rail_when_the_chip_was_powered_first():

@@ -1,0 +1,125 @@
+"""Chooses the rows to qualify, and shares them among one or more virtual benches."""
+
+from __future__ import annotations
+
+import itertools
+import multiprocessing
+import queue
+from collections.abc import Callable
+from concurrent.futures import ProcessPoolExecutor
+from dataclasses import dataclass
+from typing import Any
+
+from bench.chips.finding import find_chip
+from bench.jobs.qualify.findings import Qualification, RowFindings
+from bench.jobs.qualify.planting import Planter
+from bench.judging.required_rows import is_required
+from bench.plugin.tester import Tester, with_tester
+from bench.rig.climate import ROOM_CELSIUS
+from bench.run.options import Options
+from dut.rows import Row
+from reports.errors import Refused
+
+Progress = Callable[[RowFindings], None]
+QUICK_ROWS = {"limit": 2, "input": 1, "behaviour": 1}
+MOST_JOBS = 32
+_shared: dict[str, Any] = {}  # a worker process's counter and queue, which it can only inherit
+
+
+@dataclass(frozen=True)
+class _Campaign:
+    chip: str  # its reference, by which a worker process finds it again
+    options: Options
+    quick: bool
+
+    def work(self, claim: Callable[[], int], done: Progress) -> list[RowFindings]:
+        """Qualify each row whose number `claim` hands out."""
+
+        def on_bench(tester: Tester) -> list[RowFindings]:
+            planter = Planter(tester, self.options.seed or 0, self.quick)
+            rows, found = self._rows(tester, planter), []
+            while (number := claim()) < len(rows):
+                found.append(planter.qualify(rows[number]))
+                done(found[-1])
+            return found
+
+        return with_tester(find_chip(self.chip), self.options, on_bench)
+
+    def _rows(self, tester: Tester, planter: Planter) -> list[Row]:
+        rows = tester.chip.datasheet.rows
+        if self.options.rows:
+            return [row for row in rows.values() if row.id in self.options.rows]
+        wanted = [
+            row
+            for row in rows.values()
+            if is_required(row, self.options.profile)
+            and (
+                row.kind == "behaviour"
+                or planter.has_limits(row)
+                or row.id in planter.defects.values()
+            )
+        ]
+        return _cheapest(wanted, planter) if self.quick else wanted
+
+
+def _cheapest(rows: list[Row], planter: Planter) -> list[Row]:
+    def cost(row: Row) -> tuple[bool, int]:
+        steps = planter.steps_of(row)
+        return any(step.celsius != ROOM_CELSIUS for step in steps), len(steps)
+
+    return [
+        row
+        for kind, count in QUICK_ROWS.items()
+        for row in sorted((row for row in rows if row.kind == kind), key=cost)[:count]
+    ]
+
+
+def qualify(
+    chip: str,
+    options: Options,
+    *,
+    quick: bool = False,
+    jobs: int = 1,
+    progress: Progress = lambda _: None,
+) -> Qualification:
+    """`progress` hears of each row as it is finished."""
+    if not 1 <= jobs <= MOST_JOBS:
+        raise Refused(f"--jobs {jobs}: give a number from 1 to {MOST_JOBS}.")
+    found = find_chip(chip)
+    campaign = _Campaign(found.reference, options, quick)
+    if jobs == 1:
+        rows = campaign.work(itertools.count().__next__, progress)
+    else:
+        rows = _in_processes(campaign, jobs, progress)
+    order = list(found.datasheet.rows)
+    rows.sort(key=lambda each: order.index(each.row))
+    partial = quick or options.rows is not None
+    return Qualification(found.id, options.profile, options.seed or 0, partial, rows)
+
+
+def _in_processes(campaign: _Campaign, jobs: int, progress: Progress) -> list[RowFindings]:
+    context = multiprocessing.get_context("spawn")
+    counter, finished = context.Value("i", 0), context.Queue()
+    with ProcessPoolExecutor(jobs, context, _inherit, (counter, finished)) as pool:
+        workers = [pool.submit(_work, campaign) for _ in range(jobs)]
+        while True:
+            try:
+                progress(finished.get(timeout=0.2))
+            except queue.Empty:
+                if all(worker.done() for worker in workers):
+                    return [row for worker in workers for row in worker.result()]
+
+
+def _inherit(counter: Any, finished: Any) -> None:
+    _shared.update(counter=counter, finished=finished)
+
+
+def _work(campaign: _Campaign) -> list[RowFindings]:
+    counter = _shared["counter"]
+
+    def claim() -> int:
+        with counter.get_lock():
+            counter.value += 1
+            return int(counter.value) - 1
+
+    return campaign.work(claim, _shared["finished"].put)

@@ -1,0 +1,48 @@
+"""A collected test as the bench sees it, and the order that switches and soaks least."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+
+from bench.rig.climate import ROOM_CELSIUS
+from bench.wiring.setups import Setup
+from dut.rows import Row
+from reports.record import Conditions
+
+SetupRule = Setup | Callable[[Conditions], Setup]
+
+
+@dataclass(frozen=True, eq=False)
+class Step:
+    test: str  # the pytest node, from the plans' folder
+    rows: tuple[Row, ...]
+    conditions: Conditions  # as reported: the row's corner, VDD, temperature, the test's parameters
+    at: Conditions  # the same, over the chip's nominal conditions
+    setup: Setup
+    # What a sweep needs to run the same test at other conditions.
+    family: str = ""  # equal for steps that differ in nothing but their conditions
+    parameters: tuple[str, ...] = ()  # the conditions that are the test's own arguments
+    rule: SetupRule | None = None
+    covered: bool = True  # the datasheet states its rows at these conditions
+
+    @property
+    def celsius(self) -> float:
+        return float(self.at["temperature"])
+
+
+def ordered(steps: Sequence[Step], last_vdd: float | None = None) -> list[Step]:
+    """Room temperature, then cold to hot, so that the fixture ends dry; each setup once within.
+
+    Tests that move on to other setups by themselves run at the nominal VDD. As `last_vdd`, it
+    saves coming back.
+    """
+    first_seen: dict[Setup, int] = {}
+    for step in steps:
+        first_seen.setdefault(step.setup, len(first_seen))
+
+    def place(step: Step) -> tuple[float, ...]:
+        celsius, vdd = step.celsius, float(step.at["vdd"])
+        return celsius != ROOM_CELSIUS, celsius, first_seen[step.setup], vdd == last_vdd, vdd
+
+    return sorted(steps, key=place)

@@ -1,0 +1,1 @@
+"""The live bench: its instruments, connections, power, readings and safe-down."""

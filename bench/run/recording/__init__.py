@@ -1,0 +1,1 @@
+"""Keeps a unit's traffic as a transcript, which bench.transcript replays."""

@@ -1,0 +1,1 @@
+"""The bench on paper. Nothing here touches an instrument."""
