@@ -12,9 +12,9 @@ from pathlib import Path
 from pydantic import ValidationError
 
 from reports.errors import Refused
-from reports.journal import recover
 from reports.record import Record
 from reports.storage import to_json, write_whole
+from reports.unit.journal import recover
 
 LARGEST_RECORD = 64_000_000  # bytes
 # The journal moves before the record: left behind alone, it would be taken for a killed run.
@@ -115,7 +115,7 @@ def set_aside(directory: Path) -> Path | None:
 
 
 def _complete_killed_run(directory: Path) -> None:
-    from reports.outputs import write_outputs  # which imports this module
+    from reports.unit.outputs import write_outputs  # which imports this module
 
     if (directory / "journal.jsonl").exists() and not (directory / "record.json").exists():
         try:

@@ -16,8 +16,8 @@ from bench.captures.layout import TIME_NAMES, Layout, find_layout
 from bench.captures.time_axis import even_times
 from instruments.reading import Samples
 from reports.errors import Refused
-from reports.quantities import parse_number
-from reports.tables import Row, detect_separator, name_key, read_rows, strip_sep_line
+from reports.tables.quantities import parse_number
+from reports.tables.reader import Row, detect_separator, name_key, read_rows, strip_sep_line
 
 HEAD_ROWS = 200
 MAX_WORKBOOK_BYTES = 10_000_000

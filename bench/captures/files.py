@@ -9,7 +9,7 @@ from bench.captures.channel import Channel
 from bench.captures.columns import read_text, read_workbook
 from bench.signals.trace import FEWEST_SAMPLES
 from reports.errors import Refused
-from reports.tables import decode, read_bytes
+from reports.tables.reader import decode, read_bytes
 
 MAX_BYTES = 100_000_000
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")

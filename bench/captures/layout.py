@@ -10,8 +10,8 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from reports.errors import Refused
-from reports.quantities import base_unit, decimal_mark, parse_number, unit_power
-from reports.tables import Row, name_key
+from reports.tables.quantities import base_unit, decimal_mark, parse_number, unit_power
+from reports.tables.reader import Row, name_key
 
 TIME_NAMES = {"time", "t", "s", "second", "seconds"}
 UNIT_ROWS = {"second", "sequence"}  # what the time column holds in a row of units

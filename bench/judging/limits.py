@@ -7,8 +7,8 @@ from pathlib import Path
 from dut.datasheet import Datasheet
 from dut.rows import Bounds, Row
 from reports.errors import Refused
-from reports.house_limits import HouseLimit, read_house_limits
 from reports.record import Conditions
+from reports.tables.house_limits import HouseLimit, read_house_limits
 from reports.units import format_conditions, format_value
 
 

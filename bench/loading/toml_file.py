@@ -17,7 +17,7 @@ from pydantic import BaseModel, ValidationError
 from bench.loading.toml_lines import KeyPath, key_lines
 from dut.rows import Misplaced
 from reports.errors import Refused
-from reports.table_text import decode
+from reports.tables.text import decode
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails

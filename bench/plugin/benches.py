@@ -201,7 +201,7 @@ class Controller:
         from rich.console import Console
 
         from reports.summary import headline, printable
-        from reports.terminal import print_summary
+        from reports.unit.terminal import print_summary
 
         console, lines = Console(), []
         for node in self._nodes:

@@ -21,7 +21,7 @@ from bench.wiring.routing import Unavailable
 from dut.rows import Conditions
 from instruments.errors import BenchError
 from reports.record import Record
-from reports.terminal import print_summary, progress_line
+from reports.unit.terminal import print_summary, progress_line
 
 BENCH_ERROR = 3
 NOT_PASSED = ("fail", "inconclusive", "error")

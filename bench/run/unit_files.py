@@ -11,8 +11,8 @@ from pathlib import Path
 from bench.run.locks import FOLDER_LOCK, Locks
 from reports.errors import Refused
 from reports.files import load_record, safe_name, set_aside
-from reports.journal import Journal, add_ending, recover
 from reports.record import Record
+from reports.unit.journal import Journal, add_ending, recover
 
 RESULTS_FOLDER = Path("elbench-results")
 JOURNAL = "journal.jsonl"
@@ -64,7 +64,7 @@ class UnitFiles:
                 self._fail(error)
 
     def write_reports(self) -> None:
-        from reports.outputs import write_outputs
+        from reports.unit.outputs import write_outputs
 
         write_outputs(self._record, self._out)
 
@@ -106,7 +106,7 @@ def complete_killed_unit(
             with contextlib.suppress(OSError):
                 add_ending(out / JOURNAL, record)
         if reports:
-            from reports.outputs import write_outputs
+            from reports.unit.outputs import write_outputs
 
             write_outputs(record, out, has_record=is_finished)
             drop_journal(out)

@@ -11,7 +11,7 @@ from typing import NamedTuple, TypeVar
 
 from reports.characterization.log import Value
 from reports.characterization.parameters import Parameter, Sample, values_of
-from reports.plots import COLOURS, Axis, make_axis
+from reports.pages.plots import COLOURS, Axis, make_axis
 from reports.units import condition_unit, format_conditions
 
 LEFT, RIGHT, TOP, BOTTOM = 62, 500, 34, 232

@@ -15,8 +15,8 @@ from reports.characterization.curves import BOTTOM, LEFT, RIGHT, TOP, curve_of
 from reports.characterization.log import Sweep
 from reports.characterization.parameters import Corner, Parameter, Sample, values_of, worst_of
 from reports.characterization.shmoo import function_shmoo, threshold_shmoos
-from reports.pages import render
-from reports.plots import Axis, make_axis
+from reports.pages.plots import Axis, make_axis
+from reports.pages.templating import render
 from reports.record import Conditions
 from reports.summary import tally
 from reports.units import format_value, scale_for

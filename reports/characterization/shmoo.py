@@ -10,7 +10,7 @@ from typing import Literal
 from reports.characterization.curves import BOTTOM, LEFT, RIGHT, TOP, by_condition, thinned
 from reports.characterization.log import Value
 from reports.characterization.parameters import Parameter, Sample
-from reports.plots import Axis, make_axis
+from reports.pages.plots import Axis, make_axis
 from reports.record import Conditions
 from reports.units import format_conditions
 

@@ -7,8 +7,8 @@ from pathlib import Path
 
 from reports.errors import Refused
 from reports.gauge.study import Study
-from reports.quantities import base_unit, parse_quantity, split_quantity
-from reports.tables import Row, Table, name_key, read_table
+from reports.tables.quantities import base_unit, parse_quantity, split_quantity
+from reports.tables.reader import Row, Table, name_key, read_table
 
 _COLUMNS = {
     "part": ("parts", "part no", "part number", "part id", "serial", "serial number", "sample"),

@@ -7,10 +7,10 @@ from collections.abc import Collection, Iterable, Sequence
 from dataclasses import dataclass, field
 
 from reports.errors import Refused
-from reports.house_limits import HouseLimit, format_conditions
 from reports.record import Conditions, Record
 from reports.statistics import GaugeRR, GuardBand, gauge_rr, guard_band
 from reports.statistics.risk import RiskKind
+from reports.tables.house_limits import HouseLimit, format_conditions
 
 
 @dataclass

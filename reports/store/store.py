@@ -9,13 +9,13 @@ import sqlalchemy as sa
 from pydantic import ValidationError
 from sqlalchemy.dialects import postgresql, sqlite
 
-from reports.bins import bin_of
 from reports.errors import Refused
+from reports.lot.bins import bin_of
+from reports.lot.yields import Attempt, Summary, refuse_mixed, tally
 from reports.record import Record, UnitVerdict
 from reports.store import tables
 from reports.store.database import Database
 from reports.store.location import locate
-from reports.yields import Attempt, Summary, refuse_mixed, tally
 
 MAX_ID_LENGTH = 200
 _BATCH = 50

@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from reports.export import export
+from reports.lot.export import export
 from reports.store import open_store
 from tests.store.lots import fill, random_units
 

@@ -4,8 +4,8 @@ import tempfile
 import time
 from pathlib import Path
 
-from reports.journal import Journal
-from reports.outputs import write_outputs
+from reports.unit.journal import Journal
+from reports.unit.outputs import write_outputs
 from tests.reports.samples import sample_record, waveform
 
 

@@ -10,8 +10,8 @@ import sys
 from bench.chips.finding import find_chip
 from bench.plugin.tester import with_tester
 from bench.run.options import Options, Unit
-from reports.drift import compare
 from reports.summary import describe, result_name
+from reports.unit.drift import compare
 
 RUNS_AN_ALARM = 50
 

@@ -2,9 +2,9 @@ import numpy as np
 import pytest
 from markdown_it import MarkdownIt
 
-from reports.drift import add_drift, compare, coverage_factor, without_drift
-from reports.markdown import gate_summary
 from reports.record import Result
+from reports.unit.drift import add_drift, compare, coverage_factor, without_drift
+from reports.unit.markdown import gate_summary
 from tests.reports.samples import sample_record
 
 SAMPLE = sample_record()

@@ -8,7 +8,7 @@ from xml.etree import ElementTree
 
 from rich.console import Console
 
-from reports.terminal import print_summary
+from reports.unit.terminal import print_summary
 
 
 def csv_lines(path):

@@ -8,8 +8,8 @@ from pathlib import Path
 
 import pytest
 
-from reports.allure import complete_results
 from reports.record import Result, worst
+from reports.unit.allure import complete_results
 from tests.reports.readers import allure_results, labels
 from tests.reports.samples import node, sample_record
 

@@ -9,11 +9,11 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reports.frames import as_text, results_frame, write_csv
-from reports.html import write_html
-from reports.junit import write_junit
-from reports.plots import make_axis, render_svg
+from reports.pages.plots import make_axis, render_svg
 from reports.record import Series
-from reports.terminal import progress_line
+from reports.unit.html import write_html
+from reports.unit.junit import write_junit
+from reports.unit.terminal import progress_line
 from tests.reports.readers import csv_lines, terminal_text
 from tests.reports.samples import sample_record, waveform
 

@@ -1,6 +1,6 @@
-from reports.grid import grid_of
 from reports.record import Result, RowInfo
 from reports.summary import RowSummary
+from reports.unit.grid import grid_of
 
 
 def table(codes=(0, 1, 2), verdict="info"):

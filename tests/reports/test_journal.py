@@ -5,13 +5,13 @@ from pathlib import Path
 import pytest
 
 from reports.errors import Refused
-from reports.journal import Journal, recover
+from reports.unit.journal import Journal, recover
 from tests.reports.samples import sample_record
 
 KILLED_RUN = """
 import sys
 from pathlib import Path
-from reports.journal import Journal
+from reports.unit.journal import Journal
 from tests.reports.samples import sample_record
 
 journal = Journal(Path(sys.argv[1]), sample_record(results=[], plots=[]))

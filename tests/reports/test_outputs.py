@@ -5,10 +5,10 @@ from xml.etree import ElementTree
 
 import pytest
 
-from reports import outputs
 from reports.files import load_record
-from reports.outputs import write_outputs
 from reports.record import Result
+from reports.unit import outputs
+from reports.unit.outputs import write_outputs
 from tests.reports.readers import allure_results, csv_lines, stated_verdicts, terminal_text
 from tests.reports.samples import sample_record
 

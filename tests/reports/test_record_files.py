@@ -10,8 +10,8 @@ from hypothesis import strategies as st
 
 from reports.errors import Refused
 from reports.files import LARGEST_RECORD, load_record, safe_name, save_record, set_aside
-from reports.journal import Journal
-from reports.outputs import write_outputs
+from reports.unit.journal import Journal
+from reports.unit.outputs import write_outputs
 from tests.reports.samples import sample_record
 
 FORMAT_1 = Path(__file__).parent / "data" / "record-format-1.json"

@@ -16,8 +16,8 @@ from instruments.clock import Clock
 from instruments.errors import BenchError, Unsafe
 from reports.errors import Refused
 from reports.files import load_record, save_record
-from reports.journal import Journal, recover
 from reports.record import Record, Result
+from reports.unit.journal import Journal, recover
 from tests.safety.support import record_in
 
 CHIP = find_chip("hv856")

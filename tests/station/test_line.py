@@ -13,8 +13,8 @@ from bench.jobs.station.line import Halted
 from bench.run.launch import start_virtual
 from bench.run.options import Options
 from reports.errors import Refused
-from reports.journal import Journal
 from reports.store import StationStore, StoreUnavailable
+from reports.unit.journal import Journal
 from tests.station.support import shift_of, stored
 from tests.store.lots import unit as made_up
 

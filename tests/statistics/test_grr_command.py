@@ -7,9 +7,9 @@ from datetime import UTC, datetime
 import pytest
 
 from bench.cli import main
-from reports.house_limits import read_house_limits
 from reports.record import Record, Result
 from reports.store import open_store
+from reports.tables.house_limits import read_house_limits
 
 LONG = "part,operator,value\n1,A,1\n1,A,2\n1,B,3\n1,B,5\n2,A,11\n2,A,13\n2,B,14\n2,B,15\n"
 WIDE = "part,operator,trial 1,trial 2\n1,A,1,2\n1,B,3,5\n2,A,11,13\n2,B,14,15\n"

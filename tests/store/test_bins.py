@@ -2,7 +2,7 @@ import csv
 
 import pytest
 
-from reports.bins import Bin, bin_of, name_of, number_of
+from reports.lot.bins import Bin, bin_of, name_of, number_of
 from tests.store.lots import failing, reading, unit
 
 

@@ -7,9 +7,9 @@ import pytest
 import stdf_convert
 from Semi_ATE.STDF import records_from_file
 
-from reports.bins import bin_of, number_of
 from reports.errors import Refused
-from reports.export import export
+from reports.lot.bins import bin_of, number_of
+from reports.lot.export import export
 from reports.store import open_store
 from tests.store.lots import ODD_TEXT, failing, fill, random_units, reading, stored, unit
 
@@ -132,7 +132,7 @@ def test_odd_and_long_serials_stay_distinct(round_trip):
 
 
 def test_two_tests_never_share_a_number(tmp_path, monkeypatch):
-    monkeypatch.setattr("reports.export.stdf.number_of", lambda result: 7)
+    monkeypatch.setattr("reports.lot.export.stdf.number_of", lambda result: 7)
     store = open_store(fill(tmp_path / "results.sqlite", [failing("S", "idd", "fsw")]))
     with store, pytest.raises(Refused, match="share the STDF number 7"):
         export(store, tmp_path / "lot.stdf")

@@ -18,9 +18,9 @@ from hypothesis import example, given
 from hypothesis import strategies as st
 
 from reports.errors import Refused
+from reports.lot.yields import summarize
 from reports.record import Plot, Record, Series
 from reports.store import StoreUnavailable, open_store, tables
-from reports.yields import summarize
 from tests.store.lots import ODD_TEXT, failing, fill, reading, stored, unit
 from tests.store.postgres import PASSWORD
 

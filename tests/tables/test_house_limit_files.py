@@ -4,7 +4,7 @@ from hypothesis import given, settings
 from hypothesis import strategies as st
 
 from reports.errors import Refused
-from reports.house_limits import HouseLimit, read_house_limits, write_house_limits
+from reports.tables.house_limits import HouseLimit, read_house_limits, write_house_limits
 
 UNITS = {("iddq", ""): "A", ("rsw", ""): "Ω", ("linearity", "inl"): "LSB"}
 

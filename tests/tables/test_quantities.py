@@ -6,7 +6,7 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reports.errors import Refused
-from reports.quantities import StoredNumber, decimal_mark, parse_number, parse_quantity
+from reports.tables.quantities import StoredNumber, decimal_mark, parse_number, parse_quantity
 
 
 @pytest.mark.parametrize(

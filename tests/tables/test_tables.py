@@ -8,8 +8,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reports.errors import Refused
-from reports.quantities import parse_number
-from reports.tables import decode, detect_separator, read_rows, read_table
+from reports.tables.quantities import parse_number
+from reports.tables.reader import decode, detect_separator, read_rows, read_table
 
 NAMES = {"row": ("id",), "max": ("upper limit",)}
 

@@ -8,7 +8,13 @@ from decimal import Decimal
 
 from dut.units import EXPONENTS, UNITS, known_unit
 from reports.errors import Refused
-from reports.quantities import StoredNumber, base_unit, parse_number, split_quantity, unit_power
+from reports.tables.quantities import (
+    StoredNumber,
+    base_unit,
+    parse_number,
+    split_quantity,
+    unit_power,
+)
 
 Figure = float | dict[str, float]
 _MARKUP = re.compile(r"</?(?:sub|sup|b|i|em|strong)>|\*\*|\$", re.IGNORECASE)

@@ -5,7 +5,7 @@ from __future__ import annotations
 import io
 
 from bench.chips.siblings import FIGURES
-from reports.tables import Table, name_key
+from reports.tables.reader import Table, name_key
 
 
 def fill_merged(table: Table, texts: list[dict[str, str]]) -> set[int]:

@@ -16,7 +16,7 @@ from bench.chips.importing.table import Entry, read_entries
 from bench.chips.siblings import FIGURES
 from bench.loading.toml_file import TomlFile
 from reports.errors import Refused
-from reports.tables import name_key
+from reports.tables.reader import name_key
 
 NEW_FILE = """\
 # Imported rows. A run also needs `name`, `source`, and either `based_on` another chip or the

@@ -16,7 +16,7 @@ from bench.chips.siblings import FIGURES
 from bench.loading.toml_file import likely_fix
 from dut.rows import Kind, Span
 from reports.errors import Refused
-from reports.tables import Row, Table, name_key, read_table
+from reports.tables.reader import Row, Table, name_key, read_table
 
 MAX_BYTES = 1_000_000
 MAX_LINES = 500

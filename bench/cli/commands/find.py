@@ -9,8 +9,8 @@ from typing import Annotated
 import typer
 
 from reports.errors import Refused
+from reports.lot.yields import Attempt
 from reports.record import Record
-from reports.yields import Attempt
 
 
 def command(
@@ -54,7 +54,7 @@ def _line(attempt: Attempt) -> str:
 
 def _write_reports(record: Record, out: Path) -> Path:
     from reports.files import safe_name
-    from reports.outputs import write_outputs
+    from reports.unit.outputs import write_outputs
 
     folder = out / f"{record.started:%Y%m%dT%H%M%S}-{safe_name(record.id)}"
     try:

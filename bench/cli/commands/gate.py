@@ -54,7 +54,7 @@ def command(
         )
         from bench.run.unit_files import default_folder
         from reports.summary import printable
-        from reports.terminal import print_summary, progress_line
+        from reports.unit.terminal import print_summary, progress_line
 
         found = find_chip(chip)
         options = Options(

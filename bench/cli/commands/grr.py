@@ -12,7 +12,7 @@ from reports.errors import Refused
 from reports.gauge.output import as_json, as_text
 from reports.gauge.sheet import read_studies
 from reports.gauge.study import Study, analyse, proposed_limits, studies_of
-from reports.house_limits import check_ending, write_house_limits
+from reports.tables.house_limits import check_ending, write_house_limits
 
 
 class Kind(StrEnum):

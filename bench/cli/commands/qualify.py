@@ -48,7 +48,7 @@ def command(
 
 
 def _write(stream: TextIO, *lines: str) -> None:
-    from reports.terminal import plain_text
+    from reports.unit.terminal import plain_text
 
     for line in lines:
         print(plain_text(line, stream.encoding or "ascii"), file=stream, flush=True)

@@ -25,7 +25,7 @@ def command(
     from bench.run.unit_files import UnitFiles
     from bench.transcript.replay import replay_transcript
     from reports.errors import Refused
-    from reports.terminal import print_summary
+    from reports.unit.terminal import print_summary
 
     if vcd and out is None:
         raise Refused("--vcd needs a folder. Give --out DIR.")

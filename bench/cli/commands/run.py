@@ -48,7 +48,7 @@ def command(
     from bench.plugin.tester import with_tester
     from bench.run.options import Options, Unit, parse_rows, parse_virtual
     from bench.run.unit_files import default_folder
-    from reports.terminal import print_summary, progress_line
+    from reports.unit.terminal import print_summary, progress_line
 
     found = find_chip(chip)
     options = Options(

@@ -14,8 +14,8 @@ from pydantic import BaseModel, ConfigDict, Field
 from bench.loading.toml_file import TomlFile
 from bench.run.options import parse_pairs, parse_rows
 from reports.errors import Refused
-from reports.quantities import parse_quantity
 from reports.summary import printable
+from reports.tables.quantities import parse_quantity
 
 MOST_VALUES = 1000  # of one axis
 _BARE_COMMA = re.compile(r"\d+,\d+ ?[a-zA-Z]*")

@@ -5,11 +5,11 @@ from __future__ import annotations
 from collections.abc import Collection
 from pathlib import Path
 
-from reports.drift import without_drift
 from reports.errors import Refused
 from reports.files import load_record, safe_name, save_record
 from reports.record import Record
 from reports.storage import write_whole
+from reports.unit.drift import without_drift
 
 
 def load_baseline(

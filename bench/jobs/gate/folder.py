@@ -11,10 +11,10 @@ from pathlib import Path
 from bench.run.unit_files import drop_journal, lock_folder
 from reports.errors import Refused
 from reports.files import RUN_FILES, set_aside
-from reports.markdown import gate_summary
-from reports.outputs import write_outputs
 from reports.record import Record
 from reports.storage import write_whole
+from reports.unit.markdown import gate_summary
+from reports.unit.outputs import write_outputs
 
 SUMMARY = "summary.md"
 REPORT = "allure-report"

@@ -22,10 +22,10 @@ from bench.run.session import Session
 from bench.run.unit import SOFTWARE
 from bench.wiring.file_mistakes import load_bench
 from instruments.errors import BenchError
-from reports.allure_history import History
-from reports.drift import add_drift, compare
 from reports.errors import Refused
 from reports.record import Record
+from reports.unit.allure_history import History
+from reports.unit.drift import add_drift, compare
 
 
 class Gate:

@@ -12,8 +12,8 @@ from bench.jobs.station.handler import STOPPED, instruction
 from bench.jobs.station.line import Line, sentence
 from bench.jobs.station.progress import Progress
 from reports.errors import Refused
+from reports.lot.yields import Attempt
 from reports.record import Result
-from reports.yields import Attempt
 
 IDLE_SECONDS = 1.0
 RECENT = 6

@@ -10,10 +10,10 @@ from pathlib import Path
 from filelock import FileLock, Timeout
 
 from reports.errors import Refused
-from reports.journal import recover
+from reports.lot.yields import Attempt
 from reports.record import Record
 from reports.store import StationStore
-from reports.yields import Attempt
+from reports.unit.journal import recover
 
 JOURNAL = "journal.jsonl"
 

@@ -15,10 +15,10 @@ from bench.plugin.tester import Tester
 from bench.run.options import Unit
 from instruments.errors import BenchError
 from reports import summary
-from reports.bins import bin_of
 from reports.errors import Refused
+from reports.lot.bins import bin_of
+from reports.lot.yields import Attempt, Summary
 from reports.record import Record, Result
-from reports.yields import Attempt, Summary
 
 
 class Halted(BenchError):

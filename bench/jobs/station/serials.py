@@ -9,7 +9,7 @@ from collections.abc import Iterable, Iterator, Sequence
 from pathlib import Path
 
 from reports.errors import Refused
-from reports.tables import HEADER_WITHIN, Row, detect_separator, name_key, read_rows
+from reports.tables.reader import HEADER_WITHIN, Row, detect_separator, name_key, read_rows
 
 LONGEST = 64  # characters of a serial, a lot or an operator's name
 LONGEST_LINE = 1000

@@ -62,7 +62,7 @@ def application(desk: Desk, store: Store, token: str | None = None) -> ASGIApp:
         return Route(path, endpoint, methods=["POST"])
 
     def report(request: Request) -> Response:
-        from reports.html import write_html
+        from reports.unit.html import write_html
 
         try:
             attempts = store.attempts(serial=request.query_params.get("serial", ""))

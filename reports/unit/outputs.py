@@ -9,13 +9,13 @@ from collections.abc import Callable
 from functools import partial
 from pathlib import Path
 
-from reports.allure import complete_results
 from reports.files import save_record
 from reports.frames import results_frame, write_csv
-from reports.html import write_html
-from reports.junit import write_junit
-from reports.plots import Drawings
+from reports.pages.plots import Drawings
 from reports.record import Record
+from reports.unit.allure import complete_results
+from reports.unit.html import write_html
+from reports.unit.junit import write_junit
 
 _ALLURE = "allure-results"
 Writers = dict[str, Callable[[Record, Path], None]]

@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from reports import statistics
-from reports.bins import name_of
+from reports.lot.bins import name_of
 from reports.record import Record, Result
 from reports.statistics.process import PART_AVERAGE_MINIMUM
 

@@ -11,7 +11,7 @@ from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
-from reports.pages import render
+from reports.pages.templating import render
 from reports.record import Plot, Record, Series
 from reports.units import scale_for
 

@@ -9,13 +9,13 @@ from pathlib import Path
 
 import numpy as np
 
-from reports.bins import HARD_BINS
-from reports.export.distributions import Distribution, Outlier, distributions
-from reports.pages import render
-from reports.plots import Axis, make_axis
+from reports.lot.bins import HARD_BINS
+from reports.lot.export.distributions import Distribution, Outlier, distributions
+from reports.lot.yields import JUDGED, Attempt, final_attempts, summarize
+from reports.pages.plots import Axis, make_axis
+from reports.pages.templating import render
 from reports.record import Record
 from reports.storage import write_whole
-from reports.yields import JUDGED, Attempt, final_attempts, summarize
 
 CAPABLE = 1.33  # the customary least Ppk
 _MOST_SHOWN = 8

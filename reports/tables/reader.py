@@ -2,7 +2,7 @@
 
 `read_table` finds a header and gives cells by column name; `read_rows` gives plain rows. A reader
 of very long files can use `read_bytes`, `decode`, `strip_sep_line` and `detect_separator` alone.
-Numbers and units are parsed by `reports.quantities`.
+Numbers and units are parsed by `reports.tables.quantities`.
 """
 
 from __future__ import annotations
@@ -18,9 +18,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from reports.errors import Refused
-from reports.quantities import StoredNumber, base_unit, decimal_mark
-from reports.table_text import SEPARATORS, decode, detect_separator, read_bytes, strip_sep_line
-from reports.table_xlsx import read_sheets
+from reports.tables.quantities import StoredNumber, base_unit, decimal_mark
+from reports.tables.text import SEPARATORS, decode, detect_separator, read_bytes, strip_sep_line
+from reports.tables.xlsx import read_sheets
 
 __all__ = [
     "MAX_BYTES",

@@ -10,7 +10,7 @@ from decimal import Decimal
 from typing import Any
 
 from reports.errors import Refused
-from reports.quantities import StoredNumber
+from reports.tables.quantities import StoredNumber
 
 UNPACKED_RATIO = 10  # of max_bytes
 MAX_CELLS = 2_000_000  # empty ones before the last filled one of a row included

@@ -10,13 +10,13 @@ from typing import Any
 
 import pandas as pd
 
-from reports.bins import number_of
 from reports.errors import Refused
 from reports.frames import results_frame, write_csv
+from reports.lot.bins import number_of
+from reports.lot.yields import Attempt
 from reports.record import Record
 from reports.storage import write_whole
 from reports.summary import printable
-from reports.yields import Attempt
 
 MOST_RESULTS = 2_000_000  # the table is built in memory
 SHEET_ROWS = 1_048_576  # Excel's limit, the heading included

@@ -6,8 +6,8 @@ import re
 from collections.abc import Iterable, Sequence
 
 from reports import summary
-from reports.drift import is_drift
 from reports.record import Record, Result
+from reports.unit.drift import is_drift
 
 MOST_LINES = 40  # of a table: GitHub drops a summary of over 1 MiB
 LONGEST_TEXT = 600

@@ -8,11 +8,11 @@ from dataclasses import dataclass, field
 from datetime import datetime
 from typing import IO
 
-from reports.bins import HARD_BINS, name_of, number_of
 from reports.errors import Refused
-from reports.export.stdf_records import ascii_unit, counted, encode, float32
+from reports.lot.bins import HARD_BINS, name_of, number_of
+from reports.lot.export.stdf_records import ascii_unit, counted, encode, float32
+from reports.lot.yields import Attempt
 from reports.record import Record, Result, UnitVerdict, Verdict
-from reports.yields import Attempt
 
 HEAD, SITE, ALL_SITES = 1, 1, 255
 _MISSING_U4, _MISSING_U2, _MISSING_I2 = 2**32 - 1, 2**16 - 1, -(2**15)

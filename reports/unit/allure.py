@@ -13,10 +13,11 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import Any
 
-from reports import drift, summary
-from reports.plots import Drawings
+from reports import summary
+from reports.pages.plots import Drawings
 from reports.record import Record, Result, RowInfo
 from reports.storage import write_whole
+from reports.unit import drift
 
 TEST_LABEL = "elbench_test"
 UNIT_TEST = "unit verdict"

@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from reports import summary
-from reports.grid import grid_of
-from reports.pages import render
-from reports.plots import Drawings
+from reports.pages.plots import Drawings
+from reports.pages.templating import render
 from reports.record import WORST_FIRST, Record, Result, RowInfo
 from reports.storage import write_whole
+from reports.unit.grid import grid_of
 from reports.units import format_value, margin, scale_for
 
 _MOST_LINES = 6  # quantities shown for one row; the rest are in its fold

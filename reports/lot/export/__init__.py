@@ -5,9 +5,9 @@ from io import BytesIO
 from pathlib import Path
 
 from reports.errors import Refused
+from reports.lot.yields import Attempt, refuse_mixed
 from reports.storage import write_whole
 from reports.store import Store
-from reports.yields import Attempt, refuse_mixed
 
 __all__ = ["export"]
 
@@ -37,17 +37,17 @@ def export(
         raise Refused(f"{path}: its folder cannot be made ({error}). Choose another.") from None
     records = store.records(attempts)
     if ending == ".stdf":
-        from reports.export.stdf import write_stdf
+        from reports.lot.export.stdf import write_stdf
 
         buffer = BytesIO()
         write_stdf(attempts, records, buffer)
         write_whole(path, buffer.getvalue())
     elif ending == ".html":
-        from reports.export.lot_report import write_lot_report
+        from reports.lot.export.lot_report import write_lot_report
 
         write_lot_report(attempts, records, path)
     else:
-        from reports.export.sheets import write_table
+        from reports.lot.export.sheets import write_table
 
         write_table(attempts, records, path)
     return attempts

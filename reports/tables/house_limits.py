@@ -12,9 +12,9 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from reports.errors import Refused
-from reports.quantities import base_unit, parse_quantity, split_quantity, unit_power
 from reports.record import Conditions
-from reports.tables import Row, Table, name_key, read_table
+from reports.tables.quantities import base_unit, parse_quantity, split_quantity, unit_power
+from reports.tables.reader import Row, Table, name_key, read_table
 
 MAX_BYTES = 1_000_000
 

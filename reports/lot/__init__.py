@@ -1,0 +1,1 @@
+"""What many units add up to: bins, yield and exports."""
