@@ -7,10 +7,10 @@ import re
 
 from instruments.accuracy import Accuracy
 from instruments.errors import BenchError, LinkError, SettingRejected
-from instruments.link import Link
-from instruments.outputs import require_within
+from instruments.links.link import Link
 from instruments.reading import Reading
 from instruments.roles import Chamber, Connection
+from instruments.sources.outputs import require_within
 
 _PORT = 57732
 # The sensor is not at the part: this covers it, and the spread of the air across the chamber.

@@ -7,9 +7,8 @@ from typing import ClassVar
 
 from pyftdi.ftdi import Ftdi
 
-from instruments.errors import BenchError, LinkError, Nack, SettingRejected
-from instruments.ftdi_link import Link, Model
-from instruments.ftdi_waveform import (
+from instruments.adapters.ftdi_link import Link, Model
+from instruments.adapters.ftdi_waveform import (
     GPIO,
     MOST_TICKS,
     SCL,
@@ -20,6 +19,7 @@ from instruments.ftdi_waveform import (
     gpio_step,
     ticks_for,
 )
+from instruments.errors import BenchError, LinkError, Nack, SettingRejected
 from instruments.roles import Adapter, Connection
 
 PINS = {f"AD{n}": 1 << n for n in range(3, 8)} | {f"AC{n}": 0x100 << n for n in range(8)}

@@ -7,10 +7,10 @@ from typing import NamedTuple
 
 from instruments.accuracy import Accuracy
 from instruments.errors import BenchError, Compliance, InterlockOpen, Overload, SettingRejected
-from instruments.outputs import Settings, require_within, switch_off
+from instruments.links.scpi import NO_VALUE, ScpiInstrument
 from instruments.reading import Reading
 from instruments.roles import Connection, SourceMeter
-from instruments.scpi import NO_VALUE, ScpiInstrument
+from instruments.sources.outputs import Settings, require_within, switch_off
 
 _RANGES = {  # one year, at one cycle or more
     "VOLT": {

@@ -6,8 +6,8 @@ import re
 from collections.abc import Collection
 
 from instruments.errors import BenchError, SettingRejected, Unsafe
+from instruments.links.scpi import ScpiInstrument
 from instruments.roles import Switch
-from instruments.scpi import ScpiInstrument
 
 _SLOTS = (1, 2)
 _CLOSED = "*OPC?;:ROUT:MULT:CLOS?"  # *OPC? answers once the contacts have settled

@@ -14,10 +14,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from instruments.errors import BenchError, SettingRejected
-from instruments.outputs import require_within, switch_off
+from instruments.links.scpi import NO_VALUE, ScpiInstrument
 from instruments.reading import Samples
 from instruments.roles import Connection, Generator
-from instruments.scpi import NO_VALUE, ScpiInstrument
+from instruments.sources.outputs import require_within, switch_off
 
 _PEAK = 9.99  # volts into an open circuit, less room for the smallest amplitude
 _SMALLEST = 0.004  # Vpp; twice the instrument's least, to stay clear of rounding

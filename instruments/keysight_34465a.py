@@ -5,10 +5,10 @@ from __future__ import annotations
 import math
 
 from instruments.accuracy import Accuracy
-from instruments.outputs import Settings, require_within
+from instruments.links.scpi import ScpiInstrument
 from instruments.reading import Reading
 from instruments.roles import Connection, Meter
-from instruments.scpi import ScpiInstrument
+from instruments.sources.outputs import Settings, require_within
 
 _RANGES = {  # one year, noise at one cycle
     0.1: Accuracy(0.0050, 3.5e-6, 0.1e-6, 1e-6),

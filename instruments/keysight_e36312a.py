@@ -5,7 +5,7 @@ from typing import ClassVar
 
 from instruments.accuracy import Accuracy
 from instruments.errors import BenchError
-from instruments.scpi_supply import Regulation, ScpiSupply
+from instruments.sources.scpi_supply import Regulation, ScpiSupply
 
 _VOLTS_6V = Accuracy(0.04, 2e-3, 0.24e-3, 0.1e-3)
 _VOLTS_25V = Accuracy(0.04, 5e-3, 1e-3, 0.3e-3)

@@ -13,12 +13,12 @@ from typing import ClassVar
 
 import numpy as np
 
+from instruments.links.scpi import Value
 from instruments.reading import Waveform
 from instruments.roles import Connection, Trigger
-from instruments.scope import AVERAGED_FROM, ScpiScope, Sweep
-from instruments.scope_preamble import Preamble, parse_preamble
-from instruments.scope_spec import TWO_DIGITS, ScopeSpec, Vertical, steps
-from instruments.scpi import Value
+from instruments.scopes.capture import AVERAGED_FROM, ScpiScope, Sweep
+from instruments.scopes.preamble import Preamble, parse_preamble
+from instruments.scopes.spec import TWO_DIGITS, ScopeSpec, Vertical, steps
 
 SPEC = ScopeSpec(
     scales=steps(4e-3, 5.0, TWO_DIGITS),  # finer scales only magnify

@@ -4,7 +4,7 @@ from collections.abc import Mapping
 from typing import ClassVar
 
 from instruments.accuracy import Accuracy
-from instruments.scpi_supply import Regulation, ScpiSupply
+from instruments.sources.scpi_supply import Regulation, ScpiSupply
 
 _VOLTS_30V = Accuracy(0.05, 10e-3, 10e-3, 0.5e-3)
 _VOLTS_5V = Accuracy(0.1, 5e-3, 10e-3, 0.5e-3)

@@ -14,11 +14,11 @@ from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from instruments.links.scpi import Value, spell
 from instruments.reading import Waveform
 from instruments.roles import Connection, Trigger
-from instruments.scope import ScpiScope, Sweep
-from instruments.scope_spec import ONE_TWO_FIVE, ScopeSpec, Vertical, steps
-from instruments.scpi import Value, spell
+from instruments.scopes.capture import ScpiScope, Sweep
+from instruments.scopes.spec import ONE_TWO_FIVE, ScopeSpec, Vertical, steps
 
 SPEC = ScopeSpec(
     scales=steps(1e-3, 10.0, ONE_TWO_FIVE),

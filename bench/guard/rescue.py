@@ -15,7 +15,7 @@ from bench.run.launch import open_rack
 from bench.run.locks import GUARD_SECONDS, BenchLock
 from bench.run.unit_files import complete_killed_unit
 from bench.wiring.file_mistakes import load_bench
-from instruments.ports import load_library
+from instruments.links.ports import load_library
 
 
 class Rescue:

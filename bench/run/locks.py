@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 
 from bench.wiring.bench_file import BenchFile
 from instruments.errors import BenchError, Unsafe
-from instruments.link import visa_resource
+from instruments.links.link import visa_resource
 from reports.storage import write_whole
 
 POLL_SECONDS = 0.05

@@ -11,7 +11,7 @@ from pathlib import Path
 
 from reports.lot.export import export
 from reports.store import open_store
-from tests.store.lots import fill, random_units
+from tests.reports.store.lots import fill, random_units
 
 RESULTS_PER_UNIT = 50
 MOST_RATIO = 12

@@ -9,8 +9,8 @@ import numpy as np
 
 from bench import signals
 from bench.captures import read_capture
-from tests.signals import waves
-from tests.signals.cases import CASES, SHAPES, trials
+from tests.bench.signals import waves
+from tests.bench.signals.cases import CASES, SHAPES, trials
 
 TRIALS = 200
 

@@ -13,9 +13,9 @@ from contextlib import closing, suppress
 import numpy as np
 import pyvisa
 
-from instruments.link import Link
+from instruments.links.link import Link
+from instruments.links.scpi import Scpi
 from instruments.roles import Connection
-from instruments.scpi import Scpi
 
 SIZE = 10_000_000
 SPEED_UP = 8.0

@@ -16,7 +16,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from reports.record import EXIT_STATUS
-from tests.safety.support import Served, journalled, record_in, until, verdicts_told
+from tests.bench.served import Served, journalled, record_in, until, verdicts_told
 
 ROWS = ("--profile", "production", "--rows", "vcs,vlamp,iddq,ilogic,tsu")
 BENCH_SECONDS = 7.0  # about what those rows take, with the checks around them

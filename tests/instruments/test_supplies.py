@@ -2,7 +2,7 @@ import pytest
 
 from instruments.errors import BenchError, Compliance, LinkError, SettingRejected, Unsafe
 from instruments.keysight_e36312a import E36312A
-from instruments.scpi import ScpiInstrument
+from instruments.links.scpi import ScpiInstrument
 from tests.instruments.support import checked, on_twin, scripted
 
 MODELS = ["keysight-e36312a", "rigol-dp832"]

@@ -62,7 +62,7 @@ def check_calibration(bench: Bench, today: date) -> Iterator[Finding]:
 
 def usb_advice(error: Exception, platform: str = sys.platform) -> str:
     """For an adapter that did not open. Empty where the error's own advice is the best."""
-    from instruments.ftdi_link import NO_LIBUSB, PERMISSION
+    from instruments.adapters.ftdi_link import NO_LIBUSB, PERMISSION
 
     if NO_LIBUSB in str(error):
         return LIBUSB.get(platform, "Install it. On Debian or Ubuntu: apt install libusb-1.0-0")

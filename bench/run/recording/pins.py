@@ -14,7 +14,14 @@ from pyftdi.ftdi import Ftdi
 from vcd import VCDWriter
 
 from bench.run.recording.format import Event, Transcript
-from instruments.ftdi_waveform import GPIO, SCL, SDA_IN, SDA_OUT, SHORTEST_PIN_COMMAND, TICK
+from instruments.adapters.ftdi_waveform import (
+    GPIO,
+    SCL,
+    SDA_IN,
+    SDA_OUT,
+    SHORTEST_PIN_COMMAND,
+    TICK,
+)
 from reports.errors import Refused
 
 FILE_NAME = "pins.vcd"

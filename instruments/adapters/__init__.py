@@ -1,0 +1,1 @@
+"""The USB side and the waveforms of the FTDI driver."""

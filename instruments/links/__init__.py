@@ -1,0 +1,1 @@
+"""Messages to an instrument and their replies."""
