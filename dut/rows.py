@@ -25,6 +25,7 @@ Conditions = Mapping[str, Condition]
 Kind = Literal["limit", "input", "typical", "behaviour", "condition", "external"]
 
 MAX_CORNERS = 1000
+ROOM_CELSIUS = 25.0
 
 
 class Misplaced(ValueError):

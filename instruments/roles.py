@@ -26,6 +26,7 @@ class Connection:
     visa_library: str = "@py"
     usb_backend: Any = None  # a pyusb backend; None is the system's libusb
     tap: Tap = field(default_factory=Tap)
+    baud: int | None = None  # of a serial port
 
 
 class Instrument(ABC):

@@ -1,33 +1,19 @@
-"""Records on disk, and the folder that holds one unit's outputs."""
+"""Records on disk, and file names made from users' text."""
 
 from __future__ import annotations
 
 import hashlib
-import itertools
 import json
 import re
-from datetime import UTC, datetime
 from pathlib import Path
 
 from pydantic import ValidationError
 
 from reports.errors import Refused
 from reports.record import Record
-from reports.storage import to_json, write_whole
-from reports.unit.journal import recover
+from reports.storage import read_whole, to_json, write_whole
 
 LARGEST_RECORD = 64_000_000  # bytes
-# The journal moves before the record: left behind alone, it would be taken for a killed run.
-RUN_FILES = (
-    "report.html",
-    "results.csv",
-    "junit.xml",
-    "allure-results",
-    "transcript.jsonl",
-    "pins.vcd",
-    "journal.jsonl",
-    "record.json",
-)
 _WINDOWS_DEVICE = re.compile(r"(con|prn|aux|nul|com\d|lpt\d)(\.|$)", re.IGNORECASE)
 
 
@@ -61,17 +47,7 @@ def load_record(path: Path) -> Record:
 
 
 def _read_json(path: Path) -> object:
-    try:
-        if path.stat().st_size > LARGEST_RECORD:
-            raise Refused(
-                f"{path}: larger than the {LARGEST_RECORD // 10**6} MB that a record may be. "
-                "Give the record.json that a run wrote."
-            )
-        content = path.read_bytes()
-    except OSError as error:
-        raise Refused(
-            f"{path}: cannot be read ({error.strerror}). Give the record.json that a run wrote."
-        ) from error
+    content = read_whole(path, LARGEST_RECORD, "Give the record.json that a run wrote.")
     try:
         return json.loads(content)  # from bytes, so that a byte-order mark or UTF-16 is detected
     except (ValueError, RecursionError) as error:
@@ -89,46 +65,3 @@ def safe_name(text: str) -> str:
     if name == text:
         return name
     return f"{name}-{hashlib.sha256(text.encode(errors='surrogatepass')).hexdigest()[:8]}"
-
-
-def set_aside(directory: Path) -> Path | None:
-    """Move an earlier run's outputs to `earlier/<stamp>/`, and return that folder, if any."""
-    earlier = [directory / name for name in RUN_FILES if (directory / name).exists()]
-    if not earlier:
-        return None
-    ended = datetime.fromtimestamp(max(path.stat().st_mtime for path in earlier), UTC)
-    _complete_killed_run(directory)
-    moved: list[Path] = []
-    try:
-        target = _new_folder(directory / "earlier", f"{ended:%Y%m%dT%H%M%SZ}")
-        for name in RUN_FILES:
-            if (directory / name).exists():
-                moved.append((directory / name).rename(target / name))
-    except OSError as error:
-        for path in moved:  # the run stays in one piece
-            path.rename(directory / path.name)
-        raise Refused(
-            f"{error.filename}: an earlier run cannot be set aside ({error.strerror}). "
-            "Close any program that has its files open, or choose another output folder."
-        ) from error
-    return target
-
-
-def _complete_killed_run(directory: Path) -> None:
-    from reports.unit.outputs import write_outputs  # which imports this module
-
-    if (directory / "journal.jsonl").exists() and not (directory / "record.json").exists():
-        try:
-            record = recover(directory / "journal.jsonl")
-        except Refused:
-            return  # killed before its first line; the file is kept as it is
-        write_outputs(record, directory)
-
-
-def _new_folder(parent: Path, name: str) -> Path:
-    attempts = itertools.count(2)
-    folder = parent / name
-    while folder.exists():
-        folder = parent / f"{name}-{next(attempts)}"
-    folder.mkdir(parents=True)
-    return folder

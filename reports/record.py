@@ -14,6 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field
 Kind = Literal["limit", "input", "typical", "behaviour", "condition", "external"]
 Verdict = Literal["pass", "fail", "inconclusive", "info", "error", "not_run"]
 UnitVerdict = Literal["pass", "partial", "fail", "inconclusive", "error", "aborted"]
+Profile = Literal["full", "production"]
 Conditions = dict[str, int | float | str]
 
 EXIT_STATUS: dict[UnitVerdict, int] = {
@@ -119,7 +120,7 @@ class Record(Stored):
     operator: str = ""
     lot: str = ""
     station: str = ""
-    profile: Literal["full", "production"] = "full"
+    profile: Profile = "full"
     decision_rule: Literal["guarded", "simple"] = "guarded"
     software: str = ""
     hashes: dict[str, str] = Field(default_factory=dict)  # "plans", "limits", "bench"

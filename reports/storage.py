@@ -1,4 +1,4 @@
-"""Writing a file so that it is either whole or unchanged."""
+"""Reading a file within a size limit, and writing one so that it is whole or unchanged."""
 
 from __future__ import annotations
 
@@ -8,6 +8,24 @@ import os
 from pathlib import Path
 
 from pydantic import BaseModel
+
+from reports.errors import Refused
+
+
+def read_whole(path: Path, max_bytes: int, advice: str = "Check the path.") -> bytes:
+    """Refused, with `advice`, if it cannot be read or is too large."""
+    try:
+        if path.is_dir():
+            raise Refused(f"{path}: cannot be read: it is a folder. {advice}")
+        with path.open("rb") as file:
+            size = os.fstat(file.fileno()).st_size  # a pipe has none
+            data = b"" if size > max_bytes else file.read(size + 1 if size else max_bytes + 1)
+    except OSError as error:
+        raise Refused(f"{path}: cannot be read ({error.strerror}). {advice}") from error
+    if max(size, len(data)) > max_bytes:
+        limit = f"{max_bytes / 1e6:g} MB" if max_bytes >= 1e6 else f"{max_bytes / 1e3:g} kB"
+        raise Refused(f"{path}: is larger than {limit}, the limit for such a file. {advice}")
+    return data
 
 
 def to_json(model: BaseModel) -> bytes:

@@ -9,7 +9,8 @@ from bench.captures.channel import Channel
 from bench.captures.columns import read_text, read_workbook
 from bench.signals.trace import FEWEST_SAMPLES
 from reports.errors import Refused
-from reports.tables.reader import decode, read_bytes
+from reports.storage import read_whole
+from reports.tables.text import decode
 
 MAX_BYTES = 100_000_000
 WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
@@ -18,7 +19,7 @@ WORKBOOKS = (b"PK\x03\x04", b"\xd0\xcf\x11\xe0")
 def read_capture(path: Path | str) -> list[Channel]:
     """The channels of a scope's binary or CSV file, or of a workbook made from one."""
     path = Path(path)
-    data = read_bytes(path, MAX_BYTES)
+    data = read_whole(path, MAX_BYTES, "Check the path, or save fewer samples.")
     if is_binary_capture(data):
         channels = read_binary(data, path)
     elif data.startswith(WORKBOOKS):

@@ -14,11 +14,11 @@ from typing import Any
 
 import dut
 from bench.chips.siblings import inherit
-from bench.loading.toml_file import TomlFile, likely_fix
+from bench.loading.toml_file import TomlFile
 from bench.loading.user_code import import_file
 from dut.datasheet import Datasheet
 from dut.driver import ChipDriver
-from reports.errors import Refused
+from reports.errors import Refused, likely_fix
 
 DATASHEET = "datasheet.toml"
 ENTRY_POINT_GROUP = "elbench.chips"

@@ -6,7 +6,8 @@ import copy
 from dataclasses import replace
 from typing import Any
 
-from bench.loading.toml_file import Key, TomlFile, likely_fix
+from bench.loading.toml_file import Key, TomlFile
+from reports.errors import likely_fix
 
 FIGURES = ("min", "typ", "max")
 NOT_INHERITED = ("name", "source", "drop")

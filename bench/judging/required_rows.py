@@ -4,10 +4,9 @@ from __future__ import annotations
 
 from collections import defaultdict
 
-from bench.run.options import Profile
 from dut.datasheet import Datasheet
 from dut.rows import Figure, Row
-from reports.record import Record, Result, RowInfo
+from reports.record import Profile, Record, Result, RowInfo
 
 
 def is_required(row: Row, profile: Profile) -> bool:

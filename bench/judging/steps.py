@@ -5,9 +5,8 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 
-from bench.rig.climate import ROOM_CELSIUS
 from bench.wiring.setups import Setup
-from dut.rows import Row
+from dut.rows import ROOM_CELSIUS, Row
 from reports.record import Conditions
 
 SetupRule = Setup | Callable[[Conditions], Setup]

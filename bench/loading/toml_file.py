@@ -2,11 +2,10 @@
 
 from __future__ import annotations
 
-import difflib
 import re
 import tomllib
 import typing
-from collections.abc import Iterable, Iterator, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
@@ -16,14 +15,14 @@ from pydantic import BaseModel, ValidationError
 
 from bench.loading.toml_lines import KeyPath, key_lines
 from dut.rows import Misplaced
-from reports.errors import Refused
+from reports.errors import Refused, likely_fix
+from reports.storage import read_whole
 from reports.tables.text import decode
 
 if TYPE_CHECKING:
     from pydantic_core import ErrorDetails
 
 MAX_BYTES = 200_000
-LISTED = 30  # names offered in one message
 Key = Sequence[str | int]
 Model = TypeVar("Model", bound=BaseModel)
 
@@ -55,14 +54,6 @@ _WANTED = {
 }
 
 
-def likely_fix(written: str, known: Iterable[str]) -> str:
-    names = {name.lower(): name for name in known}
-    if close := difflib.get_close_matches(written.lower().strip(), names, n=1):
-        return f"Did you mean {names[close[0]]}?"
-    listed = ", ".join(list(names.values())[:LISTED]) + (" .." if len(names) > LISTED else "")
-    return f"Choose from: {listed}." if names else "There is none to choose from."
-
-
 @dataclass(frozen=True)
 class TomlFile:
     path: Path
@@ -71,15 +62,7 @@ class TomlFile:
 
     @classmethod
     def read(cls, path: Path) -> TomlFile:
-        try:
-            if path.is_dir():
-                raise Refused(f"{path}: is a folder. Name the TOML file in it.")
-            with path.open("rb") as file:
-                raw = file.read(MAX_BYTES + 1)
-        except OSError as error:
-            raise Refused(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
-        if len(raw) > MAX_BYTES:
-            raise Refused(f"{path}: is larger than {MAX_BYTES // 1000} kB. Check the path.")
+        raw = read_whole(path, MAX_BYTES)
         try:
             text = decode(raw, path).replace("\r\n", "\n").replace("\r", "\n")
         except Refused as error:

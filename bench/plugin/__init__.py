@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from bench.plugin import benches
+from bench.plugin.keys import RUNNER, UNCOLLECTED
 
 if TYPE_CHECKING:
     from bench.judging.verify import Verify
@@ -18,9 +19,6 @@ if TYPE_CHECKING:
     from bench.rig.rig import Rig
     from dut.driver import ChipDriver
     from dut.rows import Conditions
-
-RUNNER = "elbench-runner"
-UNCOLLECTED = pytest.StashKey[list[Path]]()  # files that failed to import, or skipped themselves
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -56,7 +54,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
 
 def pytest_configure(config: pytest.Config) -> None:
     config.addinivalue_line("markers", "row(*ids, setup): use bench.plan.row")
-    benches.configure(config, RUNNER)
+    benches.configure(config)
 
 
 def pytest_collect_file(file_path: Path, parent: pytest.Collector) -> pytest.Collector | None:

@@ -20,6 +20,7 @@ from typing import TYPE_CHECKING, Any, NoReturn
 
 import pytest
 
+from bench.plugin.keys import RUNNER
 from bench.rig.interrupts import Interrupts
 
 if TYPE_CHECKING:
@@ -31,7 +32,7 @@ BENCH_ERROR = 3
 Node = Any  # xdist's handle on a worker; xdist is optional
 
 
-def configure(config: pytest.Config, runner: str) -> None:
+def configure(config: pytest.Config) -> None:
     """Give this process its own --bench, --serial and --seed from among those that were given."""
     option = config.option
     place = getattr(config, "workerinput", {}).get(KEY)
@@ -40,7 +41,7 @@ def configure(config: pytest.Config, runner: str) -> None:
     option.serial = _own(option.elbench_serials, index, f"unit-{index + 1}" if place else "")
     option.seed = _own(option.elbench_seeds, index, None)
     if place:
-        config.pluginmanager.register(Worker(config, place, runner))
+        config.pluginmanager.register(Worker(config, place))
     elif getattr(option, "tx", None) and option.dist != "no":
         config.pluginmanager.register(Controller(config))
     else:
@@ -74,8 +75,8 @@ def _require_one_each(config: pytest.Config, workers: int) -> None:
 
 
 class Worker:
-    def __init__(self, config: pytest.Config, place: dict[str, Any], runner: str) -> None:
-        self._config, self._place, self._runner = config, place, runner
+    def __init__(self, config: pytest.Config, place: dict[str, Any]) -> None:
+        self._config, self._place = config, place
         self._met_plans = self._has_told = False
         self._message = ""
 
@@ -127,7 +128,7 @@ class Worker:
         if self._has_told:
             from reports.storage import to_json
 
-            finished = getattr(self._config.pluginmanager.get_plugin(self._runner), "finished", [])
+            finished = getattr(self._config.pluginmanager.get_plugin(RUNNER), "finished", [])
             output = vars(self._config)["workeroutput"]
             output["exitstatus"] = 0  # xdist would take a refusal's 2 for a crash
             output[KEY] = {

@@ -11,13 +11,11 @@ import pytest
 from bench.chips.finding import Chip
 from bench.judging.required_rows import is_required
 from bench.judging.steps import Step, ordered
-from bench.loading.toml_file import likely_fix
 from bench.plugin.projects import chip_of
-from bench.rig.climate import ROOM_CELSIUS
 from bench.run.options import Options
 from bench.wiring.setups import Setup
-from dut.rows import Row
-from reports.errors import Refused
+from dut.rows import ROOM_CELSIUS, Row
+from reports.errors import Refused, likely_fix
 from reports.record import Conditions
 
 REFUSED = 2

@@ -10,8 +10,9 @@ import pytest
 
 from bench.chips.finding import Chip, find_chip
 from bench.judging.unmeasured import Skipped
-from bench.plugin import UNCOLLECTED, allure_output, outcomes
+from bench.plugin import allure_output, outcomes
 from bench.plugin.catalogue import Catalogue, refusing
+from bench.plugin.keys import UNCOLLECTED
 from bench.rig.interrupts import DEADLINE, Interrupts
 from bench.run.options import Options, Unit, parse_rows, parse_virtual
 from bench.run.session import Session

@@ -11,7 +11,7 @@ import pytest
 
 from bench.chips.finding import Chip
 from bench.judging.steps import Step
-from bench.plugin import RUNNER
+from bench.plugin.keys import RUNNER
 from bench.plugin.runner import Runner
 from bench.run.options import Options, Unit
 from bench.run.session import Session

@@ -3,9 +3,9 @@
 from bench.rig.rack import Rack
 from bench.rig.safe_down import stop_chamber
 from bench.wiring.routing import Unavailable
+from dut.rows import ROOM_CELSIUS
 from instruments.errors import BenchError
 
-ROOM_CELSIUS = 25.0
 ROOM_BAND = 3.0
 SOAK_BAND = 1.0
 SOAK_SECONDS = 300.0

@@ -50,6 +50,7 @@ class Rack:
                 entry.timeout,
                 self.bench.file.visa_library,
                 self._usb_backend,
+                baud=entry.baud,
             )
             if self._tape:
                 connection = self._tape.connection(name, connection)

@@ -7,7 +7,7 @@ from contextlib import contextmanager
 from typing import Any
 
 from bench.chips.finding import Chip
-from bench.rig.climate import ROOM_CELSIUS, Climate
+from bench.rig.climate import Climate
 from bench.rig.port import RigPort
 from bench.rig.rack import Rack
 from bench.rig.safe_down import LOGIC_THEN_POWER, SMU_LAST, safe_down
@@ -16,7 +16,7 @@ from bench.wiring.ratings import Ratings
 from bench.wiring.relay_trials import Planner
 from bench.wiring.routing import Feed, Route, Router, Unavailable
 from bench.wiring.setups import Setup
-from dut.rows import Conditions
+from dut.rows import ROOM_CELSIUS, Conditions
 from instruments.errors import Compliance, InterlockOpen, Unsafe
 from instruments.reading import Reading, expanded
 

@@ -8,6 +8,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Callable
 from dataclasses import replace
 
+from bench.rig.heartbeat import Watch
 from instruments.clock import Clock, Reason
 from instruments.roles import Connection
 from instruments.tap import Data, Kind, Reopening, Tap
@@ -40,6 +41,16 @@ class Tape(ABC):
 
     def _is_aside(self) -> bool:
         return threading.get_ident() != self._own_thread
+
+
+class Playback(Tape):
+    """Answers in the instruments' place, and tells what the recorded run began with."""
+
+    def __init__(self, doubt: str, attended: bool) -> None:
+        super().__init__()
+        self.watch = Watch()
+        self.doubt = doubt
+        self.attended = attended
 
 
 class _NamedTap(Tap):

@@ -6,17 +6,14 @@ import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Literal, TypedDict
+from typing import TypedDict
 
 from bench.judging.verdicts import DecisionRule
 from bench.rig.interrupts import DEADLINE
+from bench.rig.tape import Playback
 from reports.errors import Refused
-from reports.record import Result
+from reports.record import Profile, Result
 
-if TYPE_CHECKING:
-    from bench.transcript.player import Player
-
-Profile = Literal["full", "production"]
 SHORTEST_DEADLINE = 1.0
 LONGEST_DEADLINE = 7 * 86400.0
 
@@ -34,7 +31,7 @@ class Options:
     deadline: float = DEADLINE  # seconds without a result, after which a test is hung
     transcript: bool = False  # of the session's one unit, in its folder
     vcd: bool = False  # made from the transcript, so it keeps that too
-    player: Player | None = None  # answers in the instruments' place: see bench.transcript.replay
+    player: Playback | None = None  # answers in the instruments' place: see bench.transcript.replay
     seed: int | None = None
     planted: Mapping[str, float] = field(default_factory=dict)
     defects: Sequence[str] = ()

@@ -57,12 +57,12 @@ class Session:
             self.bench_path = own.bench_file if own else options.bench or Path()
             bench = load_bench(self.bench_path, chip)
             if player := options.player:  # it reaches no bench, so there is no lock and no guard
-                self.watch, self.doubt = player.watch, player.header.doubt
+                self.watch, self.doubt = player.watch, player.doubt
                 self.rack = Rack(bench, Clock(), watch=self.watch, tape=player)
             else:
                 self._take_bench(bench, own, opened)
             attended = self.control is not None or (sys.__stdin__ and sys.__stdin__.isatty())
-            attended = player.header.attended if player else attended
+            attended = player.attended if player else attended
             self.rig = Rig(self.rack, chip, self._prompt if attended else None)
             found = {path for plan in plans for path in plan.parent.glob("*.py")}
             self.files = {

@@ -10,8 +10,9 @@ from pathlib import Path
 
 from bench.run.locks import FOLDER_LOCK, Locks
 from reports.errors import Refused
-from reports.files import load_record, safe_name, set_aside
+from reports.files import load_record, safe_name
 from reports.record import Record
+from reports.unit.folder import set_aside
 from reports.unit.journal import Journal, add_ending, recover
 
 RESULTS_FOLDER = Path("elbench-results")

@@ -8,12 +8,11 @@ from typing import Any
 import tomlkit
 
 from bench.chips.finding import Chip
-from bench.loading.toml_file import likely_fix
 from bench.run.options import Options
 from bench.wiring.file_mistakes import load_bench
 from bench.wiring.instrument_drivers import anchored, driver_for, twin_of
 from instruments import registry
-from reports.errors import Refused
+from reports.errors import Refused, likely_fix
 
 
 def virtual_wiring(chip: Chip, options: Options) -> tuple[tomlkit.TOMLDocument, dict[str, Any]]:

@@ -7,8 +7,7 @@ from collections import defaultdict, deque
 from collections.abc import Callable
 from dataclasses import replace
 
-from bench.rig.heartbeat import Watch
-from bench.rig.tape import Tape
+from bench.rig.tape import Playback
 from bench.run.recording.format import ERRORS, Event, Transcript, show
 from instruments.clock import Clock, Reason
 from instruments.errors import LinkError
@@ -20,13 +19,11 @@ LEFT = "the run has left the transcript."
 OWN_THREAD = ""
 
 
-class Player(Tape):
+class Player(Playback):
     """At a divergence, or at the end of a broken-off transcript, it aborts the unit."""
 
     def __init__(self, transcript: Transcript, own_drivers: frozenset[str]) -> None:
-        super().__init__()
-        self.header = transcript.header
-        self.watch = Watch()
+        super().__init__(transcript.header.doubt, transcript.header.attended)
         self.ended = threading.Event()
         self.is_whole = transcript.verdict is not None and transcript.stopped_at is None
         self._own_drivers = own_drivers

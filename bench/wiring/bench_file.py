@@ -32,6 +32,7 @@ class InstrumentEntry(Section):
     calibrated: date | None = None
     calibration_due: date | None = None
     timeout: float = Field(2.0, gt=0)
+    baud: int | None = Field(None, gt=0)  # of a serial port; by default the model's own
 
 
 class Probe(Section):

@@ -11,11 +11,12 @@ from functools import cached_property
 from pathlib import Path
 
 from bench.chips.finding import Chip
-from bench.loading.toml_file import Key, TomlFile, likely_fix
+from bench.loading.toml_file import Key, TomlFile
 from bench.wiring.bench_file import CARDS, GROUND, BenchFile, Pair
 from bench.wiring.graph import Wiring, is_terminal
 from bench.wiring.instrument_drivers import driver_for
 from instruments import registry, roles
+from reports.errors import likely_fix
 
 ROLES: dict[str, type] = {
     "scope": roles.Scope,

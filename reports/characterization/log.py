@@ -17,7 +17,7 @@ from pydantic import Field, TypeAdapter
 
 from reports.errors import Refused
 from reports.record import InstrumentInfo, Result, RowInfo, Stored
-from reports.storage import to_json
+from reports.storage import read_whole, to_json
 
 LOG = "sweep.jsonl"
 LARGEST_LOG = 1_000_000_000  # bytes
@@ -131,14 +131,9 @@ class Sweep:
 def read_sweep(folder: Path) -> Sweep | None:
     """None where no sweep has begun. A last line that was cut short is left out."""
     path = folder / LOG
-    try:
-        if path.stat().st_size > LARGEST_LOG:
-            raise Refused(f"{path}: is larger than the 1 GB that a sweep may be. Check the path.")
-        content = path.read_bytes()
-    except FileNotFoundError:
+    if not os.path.lexists(path):
         return None
-    except OSError as error:
-        raise Refused(f"{path}: cannot be read ({error.strerror}). Check the path.") from error
+    content = read_whole(path, LARGEST_LOG)
     *lines, torn = content.split(b"\n")
     if not lines and b'{"entry":"sweep"'.startswith(torn[:16]):
         return None

@@ -11,7 +11,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
-from reports.errors import Refused
+from reports.errors import Refused, likely_fix
 from reports.record import Conditions
 from reports.tables.quantities import base_unit, parse_quantity, split_quantity, unit_power
 from reports.tables.reader import Row, Table, name_key, read_table
@@ -170,10 +170,7 @@ def _known(written: str, names: set[str], what: str) -> str:
         return written
     if name_key(written) in by_key:
         return by_key[name_key(written)]
-    if likely := difflib.get_close_matches(name_key(written), by_key):
-        fix = f"Did you mean {' or '.join(repr(by_key[key]) for key in likely)}?"
-    else:
-        fix = f"Use one of: {', '.join(name or '(empty)' for name in sorted(names))}."
+    fix = likely_fix(written, sorted(names))
     raise Refused(f"{written!r} is not a {what}. {fix}" if written else f"no {what}. {fix}")
 
 

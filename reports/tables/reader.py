@@ -1,7 +1,7 @@
 """The one reader of users' CSV, TSV and xlsx files.
 
 `read_table` finds a header and gives cells by column name; `read_rows` gives plain rows. A reader
-of very long files can use `read_bytes`, `decode`, `strip_sep_line` and `detect_separator` alone.
+of very long files can use `decode`, `strip_sep_line` and `detect_separator` alone.
 Numbers and units are parsed by `reports.tables.quantities`.
 """
 
@@ -18,8 +18,9 @@ from functools import lru_cache
 from pathlib import Path
 
 from reports.errors import Refused
+from reports.storage import read_whole
 from reports.tables.quantities import StoredNumber, base_unit, decimal_mark
-from reports.tables.text import SEPARATORS, decode, detect_separator, read_bytes, strip_sep_line
+from reports.tables.text import SEPARATORS, decode, detect_separator, strip_sep_line
 from reports.tables.xlsx import read_sheets
 
 __all__ = [
@@ -29,7 +30,6 @@ __all__ = [
     "decode",
     "detect_separator",
     "name_key",
-    "read_bytes",
     "read_rows",
     "read_table",
     "strip_sep_line",
@@ -169,7 +169,7 @@ def _is_units(row: Row) -> bool:
 
 def _readings(path: Path, max_bytes: int) -> Iterator[tuple[str, str, list[Row]]]:
     """(sheet, separator, rows) for each sheet, or for each separator with the likeliest first."""
-    data = read_bytes(path, max_bytes)
+    data = read_whole(path, max_bytes, "Check the path, or split the file.")
     if not data:
         raise Refused(f"{path}: the file is empty. Check that it was saved.")
     if data.startswith(b"\xd0\xcf\x11\xe0"):

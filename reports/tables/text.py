@@ -6,7 +6,6 @@ import codecs
 import csv
 import re
 from collections import Counter
-from pathlib import Path
 
 from reports.errors import Refused
 
@@ -24,19 +23,6 @@ _UNIT_SIGNS = re.compile(
 )
 _SEP_LINE = re.compile(r'"?sep=(.)"?[ \t;,]*(?=[\r\n]|$)', re.IGNORECASE)
 _SAMPLE = 65536
-
-
-def read_bytes(path: Path, max_bytes: int) -> bytes:
-    """The whole file, refused if it cannot be read or is larger than `max_bytes`."""
-    try:
-        with path.open("rb") as file:
-            data = b"" if path.stat().st_size > max_bytes else file.read(max_bytes + 1)
-        too_large = max(len(data), path.stat().st_size) > max_bytes
-    except OSError as error:
-        raise Refused(f"{path}: cannot be read ({error.strerror}). Check the path.") from None
-    if too_large:
-        raise Refused(f"{path}: larger than the limit of {max_bytes / 1e6:g} MB. Split the file.")
-    return data
 
 
 def decode(data: bytes, name: object = "the file") -> str:

@@ -20,7 +20,7 @@ _FACTS = {"virtual", "seed", "planted", "instruments", "contact", "problems", "b
 
 
 class Journal:
-    """Starts a journal at `path`, which must be new: `files.set_aside` moves an earlier one."""
+    """Starts a journal at `path`, which must be new: `folder.set_aside` moves an earlier one."""
 
     def __init__(self, path: Path, record: Record) -> None:
         path.parent.mkdir(parents=True, exist_ok=True)

@@ -9,7 +9,8 @@ from hypothesis import given
 from hypothesis import strategies as st
 
 from reports.errors import Refused
-from reports.files import LARGEST_RECORD, load_record, safe_name, save_record, set_aside
+from reports.files import LARGEST_RECORD, load_record, safe_name, save_record
+from reports.unit.folder import set_aside
 from reports.unit.journal import Journal
 from reports.unit.outputs import write_outputs
 from tests.reports.samples import sample_record

@@ -13,9 +13,8 @@ from pydantic import ValidationError
 from bench.chips.importing import cells
 from bench.chips.importing.merged import fill_merged
 from bench.chips.siblings import FIGURES
-from bench.loading.toml_file import likely_fix
 from dut.rows import Kind, Span
-from reports.errors import Refused
+from reports.errors import Refused, likely_fix
 from reports.tables.reader import Row, Table, name_key, read_table
 
 MAX_BYTES = 1_000_000

@@ -8,12 +8,12 @@ from typing import Literal
 
 from bench.jobs.characterize.request import Written
 from bench.judging.steps import Step
-from bench.loading.toml_file import likely_fix
 from bench.wiring.bench_file import GROUND, Part
 from bench.wiring.file_mistakes import Bench
 from bench.wiring.setups import Setup
 from dut.datasheet import Datasheet
 from dut.rows import Condition
+from reports.errors import likely_fix
 from reports.units import condition_unit
 
 LOAD, NO_LOAD = "load", "none"

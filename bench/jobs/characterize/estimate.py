@@ -6,7 +6,8 @@ from collections import Counter
 from collections.abc import Iterable, Mapping, Sequence
 
 from bench.jobs.characterize.points import Planned
-from bench.rig.climate import POLL_SECONDS, ROOM_CELSIUS, SOAK_SECONDS, TOUCHABLE
+from bench.rig.climate import POLL_SECONDS, SOAK_SECONDS, TOUCHABLE
+from dut.rows import ROOM_CELSIUS
 from reports.characterization.log import Point
 
 KELVIN_PER_SECOND = 2.5 / 60  # a bench-top chamber, between heating and cooling

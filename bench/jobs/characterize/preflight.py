@@ -10,11 +10,11 @@ from bench.chips.finding import Chip
 from bench.jobs.characterize.axes import Axis
 from bench.jobs.characterize.points import Planned
 from bench.judging.steps import Step
-from bench.rig.climate import ROOM_CELSIUS
 from bench.wiring.file_mistakes import Bench
 from bench.wiring.ratings import Ratings
 from bench.wiring.routing import Route, Router, Unavailable
 from dut.driver import Fitted, Port
+from dut.rows import ROOM_CELSIUS
 from instruments.errors import StimulusRefused, Unsafe
 from reports.errors import Refused
 from reports.units import condition_unit, format_conditions

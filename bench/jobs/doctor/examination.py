@@ -11,7 +11,6 @@ from pathlib import Path
 from bench.jobs.doctor import fixture
 from bench.jobs.doctor.computer import check_calibration, check_packages, usb_advice
 from bench.jobs.doctor.findings import Diagnosis, Finding, failure
-from bench.rig.climate import ROOM_CELSIUS
 from bench.rig.fixture_check import (
     REFERENCE_TOLERANCE,
     REFERENCE_VOLTS,
@@ -30,6 +29,7 @@ from bench.run.session import Session, chip_of_bench
 from bench.wiring.file_mistakes import ROLES, load_bench
 from bench.wiring.relay_trials import Planner
 from bench.wiring.routing import Unavailable
+from dut.rows import ROOM_CELSIUS
 from instruments.errors import BenchError
 
 AGAIN = "Mend that, and run the doctor again."

@@ -10,9 +10,9 @@ from pathlib import Path
 
 from bench.run.unit_files import drop_journal, lock_folder
 from reports.errors import Refused
-from reports.files import RUN_FILES, set_aside
 from reports.record import Record
 from reports.storage import write_whole
+from reports.unit.folder import RUN_FILES, set_aside
 from reports.unit.markdown import gate_summary
 from reports.unit.outputs import write_outputs
 

@@ -15,9 +15,8 @@ from bench.jobs.qualify.findings import Qualification, RowFindings
 from bench.jobs.qualify.planting import Planter
 from bench.judging.required_rows import is_required
 from bench.plugin.tester import Tester, with_tester
-from bench.rig.climate import ROOM_CELSIUS
 from bench.run.options import Options
-from dut.rows import Row
+from dut.rows import ROOM_CELSIUS, Row
 from reports.errors import Refused
 
 Progress = Callable[[RowFindings], None]

@@ -148,7 +148,7 @@ def test_refusal(tmp_path, fault):
 def test_a_file_over_the_limit_is_refused(tmp_path):
     with (tmp_path / "large").open("wb") as file:
         file.truncate(MAX_BYTES + 1)
-    with pytest.raises(Refused, match="limit of 100 MB"):
+    with pytest.raises(Refused, match="larger than 100 MB"):
         read_capture(tmp_path / "large")
 
 

@@ -54,9 +54,9 @@ def test_a_limit_applies_where_all_its_conditions_hold():
 @pytest.mark.parametrize(
     ("text", "message"),
     [
-        ("row,max\niddqq,1", "line 2: 'iddqq' is not a row. Did you mean 'iddq'"),
+        ("row,max\niddqq,1", "line 2: 'iddqq' is not a row. Did you mean iddq"),
         ("row,max\nrsw,1\n#REF!,1", "line 3: '#REF!' is not a row"),
-        ("row,max\nlinearity,1", "no quantity of linearity. Use one of: inl"),
+        ("row,max\nlinearity,1", "no quantity of linearity. Choose from: inl"),
         ("row,max\niddq,1 V", "line 2, max: .*Give the value in A"),
         ("row,min,max\niddq,1 uA,150 nA", "min 1e-06 is above max"),
         ("row,max\niddq,1\niddq,2", "line 3: iddq has other limits on line 2"),

@@ -138,7 +138,7 @@ def test_a_workbook_gives_percentages_and_saved_results(saved):
         (b"\xd0\xcf\x11\xe0", "xls or password"),
         (b"PK\x03\x04 cut short", "not a readable xlsx"),
         (workbook([["row", "max"]], [["row", "max"]]), "each hold such a table"),
-        ("row,max\n" + "a,1\n" * 300_000, "limit of 1 MB"),
+        ("row,max\n" + "a,1\n" * 300_000, "larger than 1 MB"),
     ],
     ids=lambda value: value if isinstance(value, str) and len(value) < 30 else "",
 )
