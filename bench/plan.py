@@ -12,12 +12,15 @@ from bench.judging.steps import SetupRule
 from bench.judging.verify import Verify
 from bench.rig.measure import Lamp, Measure, On
 from bench.rig.rig import Rig
+from bench.wiring.lacks import Unavailable
+from bench.wiring.ruled_out import SAFE_VOLTS
 from bench.wiring.setups import PHOTODIODE, Setup
 from dut.rows import Conditions
 from instruments.reading import Reading
 
 __all__ = [
     "PHOTODIODE",
+    "SAFE_VOLTS",
     "Conditions",
     "Lamp",
     "Measure",
@@ -25,6 +28,7 @@ __all__ = [
     "Reading",
     "Rig",
     "Setup",
+    "Unavailable",
     "Verify",
     "row",
     "shared",

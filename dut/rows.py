@@ -131,6 +131,7 @@ class Row(Quantity):
     quantities: dict[str, Quantity] = Field(default_factory=dict)
     beyond: list[str] = Field(default_factory=list)  # operating ranges that this row must leave
     production: bool | None = None
+    logic_high: bool = False  # its figures are the volts that the logic inputs take as high
     errata: list[str] = Field(default_factory=list)
     reason: str = ""
 

@@ -14,7 +14,7 @@ from pydantic import BaseModel, ConfigDict, Field
 Kind = Literal["limit", "input", "typical", "behaviour", "condition", "external"]
 Verdict = Literal["pass", "fail", "inconclusive", "info", "error", "not_run"]
 UnitVerdict = Literal["pass", "partial", "fail", "inconclusive", "error", "aborted"]
-Profile = Literal["full", "production"]
+Profile = Literal["full", "production", "available"]
 Conditions = dict[str, int | float | str]
 
 EXIT_STATUS: dict[UnitVerdict, int] = {
@@ -57,6 +57,8 @@ class Result(Stored):
     # A go/no-go value is the stimulus that was delivered, not a property of the part.
     # A count is a number of mismatches. Statistics use measured values only.
     method: Literal["measured", "go_no_go", "count"] = "measured"
+    left_out: bool = False  # not run, for want of something on this bench
+    stand_in: bool = False  # read at a VDD that is not the row's own
     note: str = ""
     test: str = ""  # the pytest node, empty where none ran
 
@@ -77,6 +79,7 @@ class RowInfo(Stored):
     errata: list[str] = Field(default_factory=list)
     reason: str = ""  # why an external row is not verified
     required: bool = True  # by the record's profile
+    inherited_from: str = ""  # the other chip whose datasheet gives this row, unchanged
 
 
 class Series(Stored):
@@ -114,7 +117,9 @@ class Record(Stored):
     verdict: UnitVerdict = "aborted"  # until `conclude` has seen the evidence
     partial: bool = False  # only selected rows or tests ran
     safe: bool = False  # safe-down after the unit was confirmed
+    safe_down: str = ""  # what it did, in words
     problems: list[str] = Field(default_factory=list)  # bench errors that belong to no row
+    warnings: list[str] = Field(default_factory=list)  # what was seen, and changes no verdict
     started: datetime
     finished: datetime | None = None
     operator: str = ""
@@ -129,6 +134,7 @@ class Record(Stored):
     planted: dict[str, float | str] = Field(default_factory=dict)
     bench_seconds: dict[str, float] = Field(default_factory=dict)  # "total", and by reason
     contact: Literal["pass", "open", "short"] | None = None  # None where it was not checked
+    checked: list[str] | None = None  # what of the fixture was proved after the tests
     rows: list[RowInfo] = Field(default_factory=list)
     results: list[Result] = Field(default_factory=list)
     plots: list[Plot] = Field(default_factory=list)
@@ -137,11 +143,19 @@ class Record(Stored):
     def exit_status(self) -> int:
         return EXIT_STATUS[self.verdict]
 
+    @property
+    def is_partial(self) -> bool:
+        """Only some tests ran, by the user's selection or by this bench's reach."""
+        return self.partial or any(map(self.excuses, self.results))
+
+    def excuses(self, result: Result) -> bool:
+        return self.profile == "available" and result.left_out and result.verdict == "not_run"
+
     def conclude(self, *, interrupted: bool = False) -> None:
         """Set the unit's verdict from its evidence. Nothing else may set it."""
         external = {row.id for row in self.rows if row.kind == "external"}
         judged = [result for result in self.results if result.row not in external]
-        verdicts = {result.verdict for result in judged}
+        verdicts = {result.verdict for result in judged if not self.excuses(result)}
         missing = {row.id for row in self.rows if row.required} - {r.row for r in judged}
         if interrupted:
             self.verdict = "aborted"
@@ -149,7 +163,7 @@ class Record(Stored):
             self.verdict = "error"
         elif "fail" in verdicts or self.contact == "short":
             self.verdict = "fail"
-        elif not judged or verdicts - {"pass", "info"} or (missing and not self.partial):
+        elif not verdicts or verdicts - {"pass", "info"} or (missing and not self.partial):
             self.verdict = "inconclusive"
         else:
-            self.verdict = "partial" if self.partial else "pass"
+            self.verdict = "partial" if self.is_partial else "pass"

@@ -7,6 +7,7 @@ import re
 from collections import Counter, defaultdict
 from collections.abc import Iterable
 from dataclasses import dataclass
+from typing import Literal
 
 from reports.record import WORST_FIRST, Record, Result, RowInfo, Verdict, worst
 from reports.units import deviation, format_conditions, format_limits, format_value, margin
@@ -17,8 +18,9 @@ UNSAFE = "BENCH NOT CONFIRMED SAFE"
 MEANINGS = {
     UNSAFE: "High voltage may be present. Do not touch the fixture: run `elbench safe` first.",
     VIRTUAL: "A modelled part on a modelled bench. No hardware was measured.",
-    PARTIAL: "Only selected rows or tests ran. This is no verdict on the whole part.",
+    PARTIAL: "Only some rows or tests ran. This is no verdict on the whole part.",
 }
+RowVerdict = Verdict | Literal["partial"]  # good so far, but the bench left some of it out
 TROUBLE: tuple[Verdict, ...] = ("error", "fail", "inconclusive")
 # Control characters, direction overrides, and what XML or UTF-8 cannot hold.
 _UNPRINTABLE = re.compile(
@@ -30,12 +32,17 @@ _UNPRINTABLE = re.compile(
 class RowSummary:
     info: RowInfo
     results: list[Result]
-    verdict: Verdict
+    verdict: RowVerdict
     unverified: str  # why the row is not verified, or not wholly; empty if it is
 
     @property
     def worst(self) -> Result | None:
-        return min(self.results, key=severity, default=None)
+        return min(self.reached, key=severity, default=None)
+
+    @property
+    def reached(self) -> list[Result]:
+        """Its results, less those that the bench left out, unless that is all of them."""
+        return [result for result in self.results if not result.left_out] or self.results
 
 
 def printable(text: str) -> str:
@@ -69,17 +76,27 @@ def summarize_rows(record: Record) -> list[RowSummary]:
         RowSummary(
             info,
             by_row[row],
-            worst(result.verdict for result in by_row[row]),
+            _row_verdict(by_row[row]),
             _why_unverified(record, info, by_row[row]),
         )
         for row, info in infos.items()
     ]
 
 
+def _row_verdict(results: list[Result]) -> RowVerdict:
+    reached = worst(result.verdict for result in results if not result.left_out)
+    is_cut = reached in ("pass", "info") and any(result.left_out for result in results)
+    return "partial" if is_cut else reached
+
+
 def _why_unverified(record: Record, info: RowInfo, results: list[Result]) -> str:
     if results:
         gaps = [result for result in results if result.verdict in ("not_run", "error")]
-        reasons = dict.fromkeys(gap.note or info.reason or "no reason recorded" for gap in gaps)
+        reasons = dict.fromkeys(
+            reason or info.reason or "no reason recorded"
+            for gap in gaps
+            for reason in (gap.note.split("; ") if gap.left_out else [gap.note])
+        )
         share = f"{len(gaps)} of {len(results)} results: " if 0 < len(gaps) < len(results) else ""
         return share + _some(reasons, "; ", most=3)
     if info.kind == "external":
@@ -102,7 +119,7 @@ def unverified(rows: Iterable[RowSummary]) -> dict[str, list[str]]:
 
 def stamps(record: Record) -> list[str]:
     """The warnings that every output carries, most urgent first. See `MEANINGS`."""
-    applies = {UNSAFE: not record.safe, VIRTUAL: record.virtual, PARTIAL: record.partial}
+    applies = {UNSAFE: not record.safe, VIRTUAL: record.virtual, PARTIAL: record.is_partial}
     return [stamp for stamp, shown in applies.items() if shown]
 
 
@@ -133,15 +150,26 @@ def causes(record: Record) -> list[str]:
         named = [row.info.id for row in rows if verdict in _verdicts_held(record, row)]
         if named:
             found.append(f"{phrase}: {_some(named, ', ', most=12)}.")
-    if not any(row.results for row in rows):
+    if all(result.left_out for row in rows for result in row.results):
         found.append("Nothing was measured.")
+    return found
+
+
+def remarks(record: Record) -> list[str]:
+    """What a reader must know beside the verdict."""
+    found = list(record.warnings)
+    if rows := dict.fromkeys(result.row for result in record.results if result.stand_in):
+        found.append(f"Read at a stand-in VDD, not at their own: {_some(rows, ', ', most=12)}.")
+    for chip, count in Counter(row.inherited_from for row in record.rows).items():
+        if chip:
+            found.append(f"{count} of the {len(record.rows)} rows are {chip}'s, taken unchanged.")
     return found
 
 
 def _verdicts_held(record: Record, row: RowSummary) -> set[str]:
     if not row.results and row.info.required and not record.partial:
         return {"not_run"}
-    return {result.verdict for result in row.results}
+    return {result.verdict for result in row.results if not record.excuses(result)}
 
 
 def _some(items: Iterable[str], separator: str, most: int) -> str:
@@ -158,14 +186,16 @@ def explanation(record: Record) -> str:
             headline(record),
             *(f"{stamp}: {MEANINGS[stamp]}" for stamp in stamps(record)),
             *causes(record),
+            *remarks(record),
             *(f"Not verified: {', '.join(rows)} ({reason})" for reason, rows in gaps.items()),
         ]
     )
 
 
-def tally(verdicts: Iterable[Verdict]) -> dict[Verdict, int]:
+def tally(verdicts: Iterable[RowVerdict]) -> dict[RowVerdict, int]:
     counts = Counter(verdicts)
-    return {verdict: counts[verdict] for verdict in WORST_FIRST if counts[verdict]}
+    order: list[RowVerdict] = [*WORST_FIRST, "partial"]
+    return {verdict: counts[verdict] for verdict in order if counts[verdict]}
 
 
 def result_name(result: Result) -> str:
@@ -208,7 +238,9 @@ def facts(record: Record) -> dict[str, str]:
         "Profile": record.profile,
         "Decision rule": f"{record.decision_rule} acceptance",
         "Contact check": record.contact,
+        "Fixture checks": "" if record.checked is None else ", ".join(record.checked) or "none",
         "Safe-down": "confirmed" if record.safe else "NOT CONFIRMED",
+        "Safe-down steps": record.safe_down,
         "Started": record.started.isoformat(" ", "seconds"),
         "Finished": record.finished.isoformat(" ", "seconds") if record.finished else "",
         "Seed": "" if record.seed is None else str(record.seed),

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from importlib import import_module
 from importlib.metadata import entry_points
@@ -35,6 +35,7 @@ class Chip:
     wiring: Path  # the reference bench file, from which the virtual bench is built
     model: str  # the virtual bench's model: a module's name, a file, or "" for none
     base: Chip | None = None  # the chip that its datasheet is based on
+    own_rows: frozenset[str] = frozenset()  # those that a sibling's own file names
 
     @property
     def reference(self) -> str:
@@ -48,6 +49,10 @@ class Chip:
     @property
     def lineage(self) -> list[Chip]:
         return [self, *(self.base.lineage if self.base else ())]
+
+    def owner_of(self, row: str) -> Chip:
+        """The nearest chip of its lineage whose own datasheet file says anything of a row."""
+        return next(chip for chip in self.lineage if row in chip.own_rows or chip.base is None)
 
     @property
     def limit_files(self) -> list[Path]:
@@ -80,6 +85,25 @@ def built_in_chips() -> list[str]:
 def find_chip(name: str) -> Chip:
     """By the name of a built-in or installed chip, or by a folder that has a datasheet.toml."""
     return _load(_folder_of(name, Path()))[0]
+
+
+def find_datasheet(name: str) -> Datasheet:
+    """As `find_chip`, but without running any of the chip's Python."""
+
+    def merged(folder: Path, heirs: tuple[Path, ...]) -> TomlFile:
+        source = TomlFile.read(folder / DATASHEET)
+        if "based_on" not in source.data:
+            return source
+        return inherit(source, merged(_base_folder(source, heirs), (*heirs, folder)).data)
+
+    return merged(_folder_of(name, Path()), ()).validate(Datasheet)
+
+
+def chips_near(bench_file: Path, wired_for: str) -> list[str]:
+    """The chips that a bench file may be for, as `find_chip` takes them, the likeliest first."""
+    here = [Path.cwd()] if wired_for.lower() not in {*built_in_chips(), *_installed()} else []
+    folders = [bench_file.resolve().parent, *here]
+    return [*(str(folder) for folder in folders if (folder / DATASHEET).is_file()), wired_for]
 
 
 def chip_of_plan(path: Path) -> Chip | None:
@@ -154,6 +178,7 @@ def _load(folder: Path, heirs: tuple[Path, ...] = ()) -> tuple[Chip, TomlFile]:
     """Once for each folder: the runner tells chips apart by identity."""
     if folder not in _loaded:
         source, base = TomlFile.read(folder / DATASHEET), None
+        own = source.data
         if "based_on" in source.data:
             base, inherited = _load(_base_folder(source, heirs), (*heirs, folder))
             source = inherit(source, inherited.data)
@@ -161,7 +186,8 @@ def _load(folder: Path, heirs: tuple[Path, ...] = ()) -> tuple[Chip, TomlFile]:
         datasheet = source.validate(Datasheet)
         if datasheet.drop and base is None:
             raise source.refusal(["drop"], "needs based_on: there is nothing to drop from.")
-        _loaded[folder] = build(source, datasheet, base), source
+        named = {*own.get("rows", ()), *(name.partition(".")[0] for name in datasheet.drop)}
+        _loaded[folder] = replace(build(source, datasheet, base), own_rows=frozenset(named)), source
     return _loaded[folder]
 
 

@@ -14,10 +14,12 @@ import typer
 from bench.cli import commands
 from bench.loading.shadows import exit_if_shadowed
 from bench.rig.interrupts import STOP_SIGNALS, Interrupts
+from bench.run.console import forgiving
 
 TYPERS_INTERRUPT = 130
 REFUSED = 2
 BENCH_ERROR = 3
+OUTLIVE_THEIR_READER = ("run", "gate", "characterize", "replay", "qualify", "safe", "doctor")
 
 
 def _show_version(asked: bool) -> None:
@@ -52,7 +54,13 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no Ω
             stream.reconfigure(errors="replace")
     # A run that is stopped while it starts up still leaves its aborted record.
-    with Interrupts().caught() if wanted == "run" else contextlib.nullcontext():
+    with contextlib.ExitStack() as held:
+        if wanted in ("run", "gate", "safe"):
+            held.enter_context(Interrupts().caught())
+        if wanted in OUTLIVE_THEIR_READER:
+            held.enter_context(contextlib.redirect_stdout(forgiving(sys.stdout)))
+            held.enter_context(contextlib.redirect_stderr(forgiving(sys.stderr)))
+            held.callback(sys.stdout.flush)
         status = _status_of(wanted, arguments)
     for number in STOP_SIGNALS if is_process else ():
         signal.signal(number, signal.SIG_IGN)  # too late to change what the record says

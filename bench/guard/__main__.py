@@ -13,6 +13,7 @@ import signal
 import sys
 import threading
 import time
+from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from bench.rig.interrupts import STOP_SIGNALS
@@ -47,7 +48,7 @@ class Runner:
             while not (self.is_gone or self.is_done or self._is_orphaned()):
                 moment = self._kill_at or self._due
                 left = POLL_SECONDS if moment is None else moment - time.monotonic()
-                if left > 0:
+                if left > 0 and (self._kill_at or not self._is_suspended()):
                     self._changed.wait(min(left, POLL_SECONDS))
                 elif self._kill_at or sys.platform == "win32":
                     self._signal(getattr(signal, "SIGKILL", BENCH_ERROR))
@@ -57,11 +58,20 @@ class Runner:
                     self._cause = "The run hung, and its guard ended it."
                     self._kill_at = time.monotonic() + GRACE_SECONDS
                     self._signal(signal.SIGTERM)
+                    self._signal(signal.SIGCONT)
         return self._cause
 
     def _is_orphaned(self) -> bool:
         """A child that a plan has forked keeps the pipe open after the run's death."""
         return sys.platform != "win32" and os.getppid() != int(self.settings["pid"])
+
+    def _is_suspended(self) -> bool:
+        """With the sources on, by a signal that no process can catch. Only Linux tells."""
+        try:
+            status = Path(f"/proc/{self.settings['pid']}/stat").read_bytes() if self._live else b""
+        except OSError:
+            return False
+        return status.rpartition(b")")[2].split()[:1] == [b"T"]
 
     def _signal(self, number: int) -> None:
         with contextlib.suppress(OSError):

@@ -5,16 +5,18 @@ from __future__ import annotations
 import contextlib
 import sys
 import time
+import tomllib
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any
 
-from bench.chips.finding import find_chip
-from bench.rig.safe_down import safe_down, sources_off, stop_chamber, warning
+from bench.loading.toml_file import TomlFile
+from bench.rig.safe_down import Safety, stop_chamber, warning
+from bench.rig.switching_off import sources_off
 from bench.run.launch import open_rack
 from bench.run.locks import GUARD_SECONDS, BenchLock
 from bench.run.unit_files import complete_killed_unit
-from bench.wiring.file_mistakes import load_bench
+from bench.wiring.bench import Bench
 from instruments.links.ports import load_library
 
 
@@ -22,10 +24,13 @@ class Rescue:
     """Building one loads all that safe-down needs, and connects to nothing."""
 
     def __init__(self, settings: dict[str, Any], run_has_gone: Callable[[], bool]) -> None:
-        chip, self._path = find_chip(settings["chip"]), Path(settings["bench"])
-        bench = load_bench(self._path, chip)
-        self._datasheet = chip.datasheet
-        self._rack, _ = open_rack(bench)
+        self._path = Path(settings["bench"])
+        source = TomlFile(self._path, settings["text"], tomllib.loads(settings["text"]))
+        bench = Bench.salvaged(source)
+        self._safety = Safety(open_rack(bench)[0], settings["storage"])
+        for name in bench.file.instruments:
+            with contextlib.suppress(Exception):  # safe-down names a driver that cannot be loaded
+                bench.driver(name)
         with contextlib.suppress(Exception):  # the run reports a library that is missing
             load_library(bench.file.visa_library)
         self._lock = BenchLock(settings["keys"], self._path)
@@ -37,17 +42,21 @@ class Rescue:
     def carry_out(self, cause: str, unit: dict[str, Any] | None) -> None:
         problems = ["Not confirmed: safe-down. Another run has the bench."]
         if self.holds_bench:
-            rack = self._rack
+            rack = self._safety.rack
             # Twice: a command that the run sent with its last breath may arrive after ours.
             sources_off(rack, lambda: True)
-            problems = safe_down(rack, self._datasheet, lambda: True) + stop_chamber(rack)
+            problems = self._safety.safe_down(hurried=True) + stop_chamber(rack)
             rack.close()
             self._lock.note(" ".join(problems))
-        _say(f"{cause} {warning(problems, self._path) if problems else 'The bench is safe.'}")
+        done = self._safety.done
+        state = warning(problems, self._path) if problems else f"The bench is safe: {done}."
+        _say(f"{cause} {state}")
         try:
             if unit:
                 out = Path(unit["out"])
-                complete_killed_unit(out, unit["id"], cause, problems, reports=unit["reports"])
+                complete_killed_unit(
+                    out, unit["id"], cause, problems, done, reports=unit["reports"]
+                )
         finally:
             self._lock.guard.release()
 

@@ -4,16 +4,17 @@ from __future__ import annotations
 
 from collections import defaultdict
 
+from bench.chips.finding import Chip
 from dut.datasheet import Datasheet
 from dut.rows import Figure, Row
 from reports.record import Profile, Record, Result, RowInfo
 
 
 def is_required(row: Row, profile: Profile) -> bool:
-    return row.kind != "external" and (profile == "full" or row.in_production)
+    return row.kind != "external" and (profile != "production" or row.in_production)
 
 
-def row_infos(datasheet: Datasheet, profile: Profile) -> list[RowInfo]:
+def row_infos(chip: Chip, profile: Profile) -> list[RowInfo]:
     printed = {
         "id",
         "kind",
@@ -32,8 +33,10 @@ def row_infos(datasheet: Datasheet, profile: Profile) -> list[RowInfo]:
             typ=_printed(row.typ),
             max=_printed(row.max),
             required=is_required(row, profile),
+            inherited_from="" if owner is chip else owner.datasheet.name,
         )
-        for row in datasheet.rows.values()
+        for row in chip.datasheet.rows.values()
+        for owner in [chip.owner_of(row.id)]
     ]
 
 

@@ -8,27 +8,33 @@ from bench.chips.finding import Chip
 from bench.judging.limits import Limits
 from bench.judging.required_rows import missing_evidence
 from bench.judging.steps import Step
-from bench.wiring.routing import Unavailable
+from bench.wiring.lacks import Unavailable
 from instruments.errors import BenchError, PartFault
-from reports.record import Record, Result, Verdict
+from reports.record import Record, Result
 
 
 class Skipped(Exception):
     """A test that pytest skipped, or that a plan gave up as expected to fail."""
 
 
-def outcome_of(error: BaseException) -> tuple[Verdict, str]:
+class Broken(Exception):
+    """Something went wrong that says nothing about the part, whatever was raised."""
+
+
+def raised(step: Step, row: str, error: BaseException) -> Result:
+    text = str(error)
     if isinstance(error, Unavailable | Skipped):
-        return "not_run", str(error)
+        return step.result(
+            row, verdict="not_run", note=text, left_out=isinstance(error, Unavailable)
+        )
     if isinstance(error, PartFault | AssertionError):
-        return "fail", str(error).partition("\n")[0] or type(error).__name__
-    if isinstance(error, BenchError):
-        return "error", str(error)
-    return "error", f"{type(error).__name__}: {error}"
-
-
-def unmeasured(step: Step, row: str, verdict: Verdict, note: str) -> Result:
-    return Result(row=row, conditions=step.conditions, verdict=verdict, note=note, test=step.test)
+        return step.result(
+            row, verdict="fail", note=text.partition("\n")[0] or type(error).__name__
+        )
+    is_worded = isinstance(error, BenchError | Broken)
+    return step.result(
+        row, verdict="error", note=text if is_worded else f"{type(error).__name__}: {text}"
+    )
 
 
 def withdrawn(result: Result, cause: str) -> Result:
@@ -41,7 +47,7 @@ def gaps(
     record: Record, chip: Chip, unreached: Iterable[Step], named: Collection[str], reason: str
 ) -> list[Result]:
     """Tests not reached, rows `named` by the user that no plan tests, and missing evidence."""
-    found = [unmeasured(s, row.id, "not_run", reason) for s in unreached for row in s.rows]
+    found = [s.result(row.id, verdict="not_run", note=reason) for s in unreached for row in s.rows]
     rows = chip.datasheet.rows
     wanted = {row.id for row in record.rows if row.required and row.id in named}
     for row in sorted(
@@ -60,6 +66,6 @@ def unused_house_limits(record: Record, limits: Limits) -> Iterator[str]:
         wanted = {name.lower() for name in limit.where}
         is_unknown = bool(wanted - {name.lower() for result in own for name in result.conditions})
         # A selection of tests, or production's one temperature, may rightly leave a limit unused.
-        left_out = record.partial or (record.profile == "production" and "temperature" in wanted)
+        left_out = record.is_partial or (record.profile == "production" and "temperature" in wanted)
         if whole and not used and (is_unknown or not left_out):
             yield f"{limits.where(limit)}: its conditions match no result. Correct them."

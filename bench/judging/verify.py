@@ -98,9 +98,7 @@ class Verify:
         search. A part that does not clearly pass it is searched after all.
         """
         judged = self._row(row, quantity)
-        bounds, _ = self._judging.limits.bounds(
-            judged, quantity, self._step.conditions | conditions
-        )
+        bounds, _ = self._bounds(judged, quantity, conditions)
         limits = [bound for bound in (bounds.low, bounds.high) if bound is not None]
         if (go_no_go or self._judging.go_no_go) and len(limits) == 1:
             beyond = abs(limits[0]) * GO_NO_GO_MARGIN if margin is None else margin
@@ -181,13 +179,7 @@ class Verify:
             raise ValueError(
                 f"{row.id} is in {unit or 'no unit'}, but the reading is in {reading.unit}"
             )
-        at = self._step.conditions | conditions
-        try:
-            bounds, house = self._judging.limits.bounds(row, quantity, at, expected)
-        except ValueError:  # its bounds lie around a typical value, and the table has no such line
-            if self._step.covered:
-                raise
-            bounds, house = Bounds(), False
+        bounds, house = self._bounds(row, quantity, conditions, expected)
         verdict = judge(reading, bounds, self._judging.rule)
         finite = is_number(reading)
         self._keep(
@@ -206,11 +198,23 @@ class Verify:
             note=_explain(verdict, reading, bounds, method),
         )
 
+    def _bounds(
+        self, row: Row, quantity: str, conditions: Conditions, expected: float | None = None
+    ) -> tuple[Bounds, bool]:
+        step = self._step
+        if step.stands_in and not step.covered and row.kind != "behaviour":
+            return Bounds(), False  # the datasheet promises nothing at this VDD
+        try:
+            return self._judging.limits.bounds(
+                row, quantity, step.conditions | conditions, expected
+            )
+        except ValueError:  # its bounds lie around a typical value, and the table has no such line
+            if step.covered and not step.stands_in:
+                raise
+            return Bounds(), False
+
     def _keep(self, row: Row, quantity: str, conditions: Conditions, **fields: Any) -> None:
-        at, test = self._step.conditions | conditions, self._step.test
-        self._judging.keep(
-            Result(row=row.id, quantity=quantity, conditions=at, test=test, **fields)
-        )
+        self._judging.keep(self._step.result(row.id, conditions, quantity=quantity, **fields))
 
 
 def _explain(verdict: Verdict, reading: Reading, bounds: Bounds, method: str) -> str:

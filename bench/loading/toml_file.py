@@ -2,11 +2,13 @@
 
 from __future__ import annotations
 
+import copy
+import difflib
 import re
 import tomllib
 import typing
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass, replace
 from functools import cached_property
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, TypeVar
@@ -15,7 +17,7 @@ from pydantic import BaseModel, ValidationError
 
 from bench.loading.toml_lines import KeyPath, key_lines
 from dut.rows import Misplaced
-from reports.errors import Refused, likely_fix
+from reports.errors import LISTED, Refused, likely_fix
 from reports.storage import read_whole
 from reports.tables.text import decode
 
@@ -24,6 +26,7 @@ if TYPE_CHECKING:
 
 MAX_BYTES = 200_000
 Key = Sequence[str | int]
+Mistake = tuple[Key, str]
 Model = TypeVar("Model", bound=BaseModel)
 
 # What a line looks like, and what its writer should do. The first match is taken.
@@ -85,13 +88,44 @@ class TomlFile:
         return next((self._lines[part] for part in leading if part in self._lines), 1)
 
     def refusal(self, key: Key, message: str) -> Refused:
+        return self.refusal_of([(key, message)])
+
+    def refusal_of(self, mistakes: Iterable[Mistake]) -> Refused:
+        """A line for each mistake, in the file's order. At one key, only the first is told."""
+        first: dict[KeyPath, str] = {}
+        for key, message in mistakes:
+            first.setdefault(tuple(key), message)
+        lines = [self._line(key, first[key]) for key in sorted(first, key=self.line_of)]
+        rest = [f"{len(lines) - LISTED} more mistakes follow."] if len(lines) > LISTED else []
+        return Refused("\n".join([*lines[:LISTED], *rest]))
+
+    def _line(self, key: Key, message: str) -> str:
         names = ".".join(name for name in key if isinstance(name, str))
         where = f" line {self.line_of(key)}: {names}" if key else ""
         # A key can hold any character, and this text goes to a terminal.
         shown = "".join(c if c.isprintable() else "?" for c in f"{where}: {message}")
-        return Refused(f"{self.path}{shown}")
+        return f"{self.path}{shown}"
 
     def validate(self, model: type[Model]) -> Model:
+        parsed, mistakes = self._parse(model)
+        if parsed is None or mistakes:
+            raise self.refusal_of(mistakes)
+        return parsed
+
+    def salvage(self, model: type[Model]) -> tuple[Model | None, list[Mistake], set[str]]:
+        """What can be read, the mistakes in the rest, and the sections that lost something."""
+        parsed, mistakes = self._parse(model)
+        rest, found, left_out = replace(self, data=copy.deepcopy(self.data)), mistakes, set()
+        while parsed is None and (removed := [key for key, _ in found if _remove(rest.data, key)]):
+            for key in removed:
+                left_out |= {
+                    str(key[0]),
+                    *difflib.get_close_matches(str(key[0]), model.model_fields),
+                }
+            parsed, found = rest._parse(model)
+        return parsed, mistakes, left_out
+
+    def _parse(self, model: type[Model]) -> tuple[Model | None, list[Mistake]]:
         version = self.data.get("format", 1)
         if type(version) is not int or version != 1:
             fix = (
@@ -101,12 +135,9 @@ class TomlFile:
         try:
             parsed = model.model_validate(self.data)
         except ValidationError as invalid:
-            # A misspelt key is also a missing one, and the misspelling is the better clue.
-            error = min(invalid.errors(), key=self._rank)
-            raise self.refusal(*self._explain(model, error)) from invalid
-        for key, message in _misread([], self.data, parsed):
-            raise self.refusal(key, message)
-        return parsed
+            errors = sorted(invalid.errors(), key=self._rank)[: 10 * LISTED]
+            return None, _telling([self._explain(model, error) for error in errors])
+        return parsed, list(_misread([], self.data, parsed))
 
     def _rank(self, error: ErrorDetails) -> int:
         """Of the ways to read a value, the one that got furthest has the telling error."""
@@ -152,6 +183,31 @@ class TomlFile:
         return key, f"must be {wanted}. It is {shown}."
 
 
+def _telling(mistakes: list[Mistake]) -> list[Mistake]:
+    """Without the other ways to read one value, and the keys that are missing only by a slip."""
+    kept: dict[KeyPath, str] = {}
+    for written, message in mistakes:
+        key = tuple(written)
+        is_told = any(key[: len(other)] == other[: len(key)] for other in kept)
+        is_misspelt = any(
+            other[:-1] == key[:-1] and said.endswith(f"mean {key[-1]}?")
+            for other, said in kept.items()
+        )
+        if not (is_told or is_misspelt):
+            kept[key] = message
+    return list(kept.items())
+
+
+def _remove(data: dict[str, Any], key: Key) -> bool:
+    """Take out the innermost entry of a table that holds the key. False if there is none."""
+    holder, name, table = None, "", data
+    for part in key:
+        if not (isinstance(table, dict) and isinstance(part, str) and part in table):
+            break
+        holder, name, table = table, part, table[part]
+    return holder is not None and holder.pop(name) is not None
+
+
 def _syntax_message(path: Path, text: str, error: str) -> str:
     lines = text.rstrip("\n").split("\n")
     at = re.search(r"\(at line (\d+)", error)
@@ -191,7 +247,8 @@ def _misread(key: Key, written: Any, parsed: Any) -> Iterator[tuple[Key, str]]:
         for name, value in written.items():
             if name not in by_text:
                 yield [*key, name], "must be a plain whole number, such as 201."
-            yield from _misread([*key, name], value, by_text[name])
+            else:
+                yield from _misread([*key, name], value, by_text[name])
     elif isinstance(written, list):
         for index, pair in enumerate(zip(written, parsed, strict=True)):
             yield from _misread([*key, index], *pair)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from bench.plugin import benches
-from bench.plugin.keys import RUNNER, UNCOLLECTED
+from bench.plugin.keys import RUNNER, SPOILT
 
 if TYPE_CHECKING:
     from bench.judging.verify import Verify
@@ -38,7 +38,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--lot", default="")
     add("--operator", default="")
     add("--rows", metavar="ID,ID", help="only these datasheet rows")
-    add("--profile", choices=("full", "production"), default="full")
+    add("--profile", choices=("full", "production", "available"), default="full")
     add("--limits", type=Path, metavar="FILE", help="house limits, as CSV or xlsx")
     add("--rule", choices=("guarded", "simple"), default="guarded", help="the decision rule")
     add("--out", type=Path, metavar="DIR", help="where the record and reports go")
@@ -46,6 +46,7 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--deadline", type=float, metavar="SECONDS", help="without a result, the run is hung")
     add("--transcript", action="store_true", help="keep the instruments' traffic, for a replay")
     add("--vcd", action="store_true", help="keep the transcript, and the adapter's pins as VCD")
+    add("--layout", metavar="rack|FILE", help="virtual: the wiring, or a bench file to rehearse")
     add("--set", action="append", default=[], metavar="ID=VALUE", help="virtual: a true value")
     add("--defect", action="append", default=[], metavar="NAME", help="virtual: a defect")
     add("--model", action="append", default=[], metavar="ROLE=MODEL", help="virtual: a model")
@@ -78,7 +79,8 @@ def pytest_make_collect_report(
 ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
     report = yield
     if not report.passed:
-        collector.config.stash.setdefault(UNCOLLECTED, []).append(collector.path)
+        problem = f"{collector.path} failed or was skipped at collection, so its tests are missing."
+        collector.config.stash.setdefault(SPOILT, []).append((collector.path, problem))
     return report
 
 
@@ -127,4 +129,5 @@ def measure(rig: Rig) -> Measure:
 def verify(request: pytest.FixtureRequest) -> Verify:
     """Judges readings against the test's rows."""
     runner = _runner(request.config)
-    return runner.run.verifier(runner.catalogue.steps[request.node])
+    step = runner.step_of(request.node)
+    return runner.run.verifier(step)

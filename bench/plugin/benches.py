@@ -199,17 +199,13 @@ class Controller:
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         if not self._has_plans:
             return
-        from rich.console import Console
-
+        from bench.plugin.outcomes import write_summary
         from reports.summary import headline, printable
-        from reports.unit.terminal import print_summary
 
-        console, lines = Console(), []
+        lines = []
         for node in self._nodes:
             for record, out in self._units(node):
-                with console.capture() as captured:
-                    print_summary(record, console)
-                terminalreporter.write(f"\n{captured.get()}Reports: {printable(out)}\n")
+                write_summary(terminalreporter, record, out)
                 lines.append(headline(record))
             if problem := self._problem(node):
                 lines.append(f"{self._name(node)}: NO VERDICT: {problem}")

@@ -10,8 +10,8 @@ import pytest
 
 from bench.chips.finding import Chip
 from bench.judging.required_rows import is_required
-from bench.judging.steps import Step, ordered
-from bench.plugin.projects import chip_of
+from bench.judging.steps import Step, ordered, storable
+from bench.plugin.projects import InheritedPlan, chip_of
 from bench.run.options import Options
 from bench.wiring.setups import Setup
 from dut.rows import ROOM_CELSIUS, Row
@@ -74,7 +74,7 @@ class Catalogue:
         """Keep the tests that the profile and `--rows` call for, in the bench's order."""
         plans = [item for item in items if item.get_closest_marker("row")]
         self.chips = {item: self._chip(item) for item in plans}
-        steps = {item: self._step(item) for item in plans}
+        steps = {item: self._checked_step(item) for item in plans}
         items[:] = [item for item in items if item not in steps]
         for chip in dict.fromkeys(self.chips.values()):
             self._check_selection(chip)
@@ -101,6 +101,21 @@ class Catalogue:
             return False
         return any(is_required(r, profile) and (named is None or r.id in named) for r in step.rows)
 
+    def _checked_step(self, item: pytest.Item) -> Step:
+        try:
+            step = self._step(item)
+            for name in ("vdd", "temperature"):
+                float(step.at[name])
+        except Exception as error:  # a plan's setup function may raise anything
+            raise Refused(f"{item.nodeid}: cannot be set up: {error!r}") from error
+        is_own = item.getparent(InheritedPlan) is None
+        if is_own and all(row.kind == "external" for row in step.rows):
+            raise Refused(
+                f"{item.nodeid}: would never run, as {step.rows[0].id} is of the kind external. "
+                "Change the row's kind, or remove the test."
+            )
+        return step
+
     def _step(self, item: pytest.Item) -> Step:
         chip, mark = self.chips[item], item.get_closest_marker("row")
         assert mark is not None
@@ -111,7 +126,7 @@ class Catalogue:
         conditions |= corner
         plain = {k: v for k, v in parameters.items() if isinstance(v, int | float | str)}
         conditions |= plain
-        at, rule = nominal | conditions, mark.kwargs["setup"]
+        at, rule = nominal | conditions, mark.kwargs.get("setup") or Setup()
         test = f"{item.path.name}::{item.nodeid.partition('::')[2]}"
         function = test.partition("[")[0]
         seen = self._objects.setdefault(function, {})
@@ -120,7 +135,11 @@ class Catalogue:
         ]
         family = "".join([function, *(f"#{number}" for number in others)])
         setup = rule if isinstance(rule, Setup) else rule(at)
-        return Step(test, self._rows(item), conditions, at, setup, family, tuple(plain), rule)
+        if not isinstance(setup, Setup):
+            raise TypeError(f"its setup function gave {setup!r}, not a Setup")
+        return Step(
+            test, self._rows(item), storable(conditions), at, setup, family, tuple(plain), rule
+        )
 
     @contextmanager
     def varied(self, variants: Sequence[tuple[Step, Step]]) -> Iterator[list[pytest.Item]]:
@@ -129,7 +148,7 @@ class Catalogue:
         items = []
         try:
             for base, step in variants:
-                item = _copy(collected[base], {k: step.conditions[k] for k in step.parameters})
+                item = _copy(collected[base], {k: step.at[k] for k in step.parameters})
                 self.steps[item], self.chips[item] = step, self.chips[collected[base]]
                 items.append(item)
             yield items

@@ -5,4 +5,5 @@ from pathlib import Path
 import pytest
 
 RUNNER = "elbench-runner"
-UNCOLLECTED = pytest.StashKey[list[Path]]()  # files that failed to import, or skipped themselves
+# Files with a test that was not collected, or that has no row and failed: each with the problem.
+SPOILT = pytest.StashKey[list[tuple[Path, str]]]()

@@ -3,9 +3,11 @@
 from __future__ import annotations
 
 import pytest
+from rich.console import Console
 
 from reports.record import Record
-from reports.summary import explanation
+from reports.summary import explanation, printable
+from reports.unit.terminal import print_summary
 
 
 def undo_xfail(report: pytest.TestReport, call: pytest.CallInfo[None]) -> None:
@@ -40,3 +42,10 @@ def report_failure(config: pytest.Config, unit: str, problem: str) -> None:
                 when=when,
             )
         )
+
+
+def write_summary(terminal: pytest.TerminalReporter, record: Record, out: object) -> None:
+    console = Console()
+    with console.capture() as captured:
+        print_summary(record, console)
+    terminal.write(f"\n{captured.get()}Reports: {printable(str(out))}\n")

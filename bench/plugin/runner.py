@@ -2,27 +2,34 @@
 
 from __future__ import annotations
 
-from collections.abc import Generator, Sequence
-from contextlib import ExitStack, suppress
+import inspect
+import sys
+from collections.abc import Generator, Iterator, Sequence
+from contextlib import ExitStack, contextmanager, suppress
 from pathlib import Path
 
 import pytest
 
 from bench.chips.finding import Chip, find_chip
-from bench.judging.unmeasured import Skipped
+from bench.judging.steps import Step
+from bench.judging.unmeasured import Broken, Skipped
 from bench.plugin import allure_output, outcomes
+from bench.plugin.blame import Origins, blamed
 from bench.plugin.catalogue import Catalogue, refusing
-from bench.plugin.keys import UNCOLLECTED
-from bench.rig.interrupts import DEADLINE, Interrupts
-from bench.run.options import Options, Unit, parse_rows, parse_virtual
+from bench.plugin.keys import SPOILT
+from bench.plugin.leftovers import Fixture, PlanThreads, cache_interrupt, tear_down_all
+from bench.plugin.own_flags import options_of, unit_of
+from bench.rig.interrupts import Interrupts
+from bench.rig.safe_down import banner
+from bench.run.console import forgiving
+from bench.run.options import Options, Unit
 from bench.run.session import Session
 from bench.run.unit import UnitRun
-from bench.run.unit_files import default_folder
-from bench.wiring.routing import Unavailable
+from bench.wiring.lacks import Unavailable
 from dut.rows import Conditions
-from instruments.errors import BenchError
+from instruments.errors import BenchError, PartFault
 from reports.record import Record
-from reports.unit.terminal import print_summary, progress_line
+from reports.unit.terminal import progress_line
 
 BENCH_ERROR = 3
 NOT_PASSED = ("fail", "inconclusive", "error")
@@ -40,15 +47,18 @@ class Runner:
     ) -> None:
         self._config = config
         with refusing():
-            self.options = options or _options(config)
+            self.options = options or options_of(config)
             named = config.getoption("chip")
             chip = chip or (find_chip(named) if named else None)
         self.catalogue = Catalogue(config, self.options, chip)
         self.finished: list[tuple[Record, Path | None]] = []
         self._run: UnitRun | None = None
         self._session: Session | None = None
-        self._allure = ExitStack()
-        self._errors: list[BaseException] = []
+        self._within_unit = ExitStack()
+        self._origins = Origins((), ())
+        self._threads = PlanThreads(self._origins)
+        self._fixtures: dict[Fixture, None] = {}  # every one that was ever begun
+        self._shorted: BaseException | None = None  # what the bench itself found on powering up
         self._interrupted = self._by_ctrl_c = False
 
     @property
@@ -69,39 +79,61 @@ class Runner:
         return self._session
 
     def begin(self, chip: Chip, unit: Unit, items: Sequence[pytest.Item]) -> None:
-        steps = [self.catalogue.steps[item] for item in items]
-        self._run = UnitRun(self.session_for(chip), unit, steps, self._is_partial(chip, items))
-        folders = {
-            item.path.parent for item in self.catalogue.chips if self.catalogue.chips[item] is chip
-        }
-        for path in self._config.stash.get(UNCOLLECTED, []):
+        steps, session = [self.catalogue.steps[item] for item in items], self.session_for(chip)
+        self._run = UnitRun(session, unit, steps, self._is_partial(chip, items))
+        folders = {item.path.parent for item, own in self.catalogue.chips.items() if own is chip}
+        folders |= {chip.plans}
+        drivers = [*session.rack.bench.driver_files, Path(inspect.getfile(chip.driver))]
+        self._origins = Origins(folders, drivers)
+        self._threads = PlanThreads(self._origins)
+        self._within_unit.enter_context(self._threads.watched())
+        for path, problem in self._config.stash.get(SPOILT, []):
             if not folders.isdisjoint([path, *path.parents]):
-                problem = f"{path} failed or was skipped at collection, so its tests are missing."
                 self._run.fault(problem, halt=False)
         self._run.begin()
         if unit.out and unit.reports and not self._run.halted:
-            self._allure = allure_output.start(self._config, unit.out / "allure-results")
+            self._within_unit.push(allure_output.start(self._config, unit.out / "allure-results"))
 
     def end(self, *, interrupted: bool = False) -> Record:
-        run, self._run = self.run, None
-        self._allure.close()
+        run = self.run
         try:
-            return run.finish(interrupted=interrupted)
+            try:
+                self._clear_up(interrupted)
+            finally:
+                self._run = None
+                self._within_unit.close()
         finally:
             self.finished.append((run.record, run.unit.out))
+            run.finish(interrupted=interrupted)
+        return run.record
+
+    def step_of(self, item: pytest.Item) -> Step:
+        if item not in self.catalogue.steps:
+            raise LookupError(f"{item.name} uses the bench, so it must be marked with @row")
+        return self.catalogue.steps[item]
 
     def power_up(self, item: pytest.Item) -> Conditions:
-        run, step = self.run, self.catalogue.steps[item]
+        step, run = self.step_of(item), self.run
         if run.unit.out and run.unit.reports:
             allure_output.label(step.test, run.record.serial)
         try:
-            if run.halted:
-                raise Unavailable(run.halted)
-            beyond = [name for row in step.rows for name in row.beyond]
-            run.session.rig.apply(step.setup, step.at, beyond)
-        except Unavailable as lack:
-            pytest.skip(str(lack))
-        return step.at
+            with _skipping():
+                return run.power_up(step)
+        except PartFault as error:
+            self._shorted = error
+            raise
+
+    def _clear_up(self, interrupted: bool) -> None:
+        """End all that the plans began. Sources off first: their finalizers may take long."""
+        run, problems = self.run, []
+        if interrupted or run.halted:
+            with suppress(Exception):  # the unit's last safe-down reports it
+                run.session.safety.power_down()
+            with run.session.watch.interruptible(at_once=False):
+                errors = tear_down_all(self._pytest, reversed(self._fixtures))
+            problems = [f"a teardown raised {e!r}" for e in errors if isinstance(e, Exception)]
+        for problem in (*problems, *self._threads.wait()):
+            run.fault(problem)
 
     def _is_partial(self, chip: Chip, items: Sequence[pytest.Item]) -> bool:
         """Whether the user chose some tests, as against plans that leave a row out."""
@@ -119,10 +151,20 @@ class Runner:
             self._session.close()
             self._session = None
 
-    @pytest.hookimpl(tryfirst=True)
-    def pytest_collection_modifyitems(self, items: list[pytest.Item]) -> None:
+    @pytest.hookimpl(wrapper=True, tryfirst=True)
+    def pytest_collection_modifyitems(
+        self, session: pytest.Session, items: list[pytest.Item]
+    ) -> Generator[None, None, None]:
+        self._pytest = session
         with refusing():
             self.catalogue.select(items)
+        yield
+        # Whatever other plugins did: a unit's verdict must know how the plain tests went.
+        items.sort(key=self.catalogue.steps.__contains__)
+        if self._config.getoption("setuponly", False):
+            self._config.option.setupplan = True  # a fixture that ran could power the part
+        if terminal := self._config.pluginmanager.get_plugin("terminalreporter"):
+            terminal._tw._file = forgiving(terminal._tw._file)
 
     @pytest.hookimpl(wrapper=True, tryfirst=True)
     def pytest_runtest_protocol(self, item: pytest.Item) -> Generator[None, object, object]:
@@ -130,30 +172,45 @@ class Runner:
         is_over = self._run and self._run.session.chip is not chip
         if is_over and self.end().verdict == "aborted":
             raise KeyboardInterrupt
-        if chip is None:
+        if chip is None or self._config.getoption("setupplan", False):
             return (yield)
         if self._run is None:
             self._begin_from_flags(chip, item.session.items)
-        self._errors = []
+        step = self.catalogue.steps[item]
         try:
             with self.run.session.watch.interruptible():
                 outcome = yield
-            self.run.end_test(self.catalogue.steps[item], self._errors)
+            for problem in self._threads.take_problems():
+                self.run.note_error(step, Broken(problem))
+            self.run.end_test(step)
         except BaseException as error:
-            self._break_off(item.session)
+            self._interrupted = True
             if isinstance(error, pytest.exit.Exception):
-                self.run.fault(f"A plan called pytest.exit: {error.msg}")
+                self.run.fault(f"A plan or the debugger called pytest.exit: {error.msg}")
                 raise KeyboardInterrupt from error
             raise
         return outcome
 
-    def _break_off(self, session: pytest.Session) -> None:
-        """Sources off first: the plans' finalizers may take long, or fail."""
-        self._interrupted, watch = True, self.run.session.watch
-        with suppress(BenchError):
-            self.run.session.rig.power_down()
-        with suppress(BaseException), watch.interruptible(at_once=False):
-            session._setupstate.teardown_exact(None)
+    @pytest.hookimpl(wrapper=True)
+    def pytest_fixture_setup(
+        self, fixturedef: Fixture, request: pytest.FixtureRequest
+    ) -> Generator[None, object, object]:
+        self._fixtures[fixturedef] = None
+        try:
+            return (yield)
+        except BaseException as error:
+            cache_interrupt(fixturedef, request, error)
+            raise
+
+    def pytest_enter_pdb(self) -> None:
+        if self._run and self._run.session.safety.is_powered:
+            deadline = self.options.deadline
+            live = banner(
+                "THE BENCH IS LIVE. High voltage may be present: do not touch the fixture.",
+                f"Leaving the debugger lets the run make it safe. After {deadline:g} s without a",
+                "result the guard ends the run and does so; --deadline gives longer.",
+            )
+            print(live, file=forgiving(sys.__stderr__ or sys.stderr), flush=True)
 
     @pytest.hookimpl(wrapper=True)
     def pytest_runtestloop(self) -> Generator[None, object, object]:
@@ -174,11 +231,8 @@ class Runner:
             held = ExitStack()
             held.enter_context(Interrupts().caught())
             self._config.add_cleanup(held.close)
-        option, chips = self._config.option, self.catalogue.chips
-        out = option.out or default_folder(chip.id, option.serial)
-        if option.out and len(set(chips.values())) > 1:
-            out /= chip.id
-        unit = Unit(option.serial, option.operator, option.lot, out)
+        chips = self.catalogue.chips
+        unit = unit_of(self._config, chip, is_one_of_several=len(set(chips.values())) > 1)
         try:
             with refusing():
                 self.begin(chip, unit, [item for item in items if chips.get(item) is chip])
@@ -187,7 +241,8 @@ class Runner:
 
     @pytest.hookimpl(wrapper=True, trylast=True)
     def pytest_runtest_call(self, item: pytest.Item) -> Generator[None, None, None]:
-        yield
+        with _skipping():
+            yield
         if item in self.catalogue.steps:
             results = self.run.judged_in_test()
             judged = {result.row for result in results}
@@ -201,22 +256,19 @@ class Runner:
         self, item: pytest.Item, call: pytest.CallInfo[None]
     ) -> Generator[None, pytest.TestReport, pytest.TestReport]:
         report = yield
-        if item in self.catalogue.steps:
-            outcomes.undo_xfail(report, call)
-            self._note_error(call)
-        return report
-
-    def _note_error(self, call: pytest.CallInfo[None]) -> None:
         error = call.excinfo.value if call.excinfo else None
-        if error is None or isinstance(error, Rejected):
-            return
-        if isinstance(error, pytest.skip.Exception | pytest.xfail.Exception):
-            error = Skipped(error.msg or "skipped")
-        elif call.when == "teardown":
-            error = RuntimeError(f"the test's teardown raised {error!r}")
-        elif isinstance(error, pytest.fail.Exception):
-            error = AssertionError(error.msg)
-        self._errors.append(error)
+        if item not in self.catalogue.steps:
+            if report.failed:
+                why = f"{error!r:.300}" if error else "it was expected to fail"
+                problem = f"{item.nodeid} has no @row, and did not pass: {why}"
+                self._config.stash.setdefault(SPOILT, []).append((item.path, problem))
+        elif self._run:
+            outcomes.undo_xfail(report, call)
+            if error and not isinstance(error, Rejected):
+                is_ours = error is self._shorted
+                blame = error if is_ours else blamed(error, call.when, self._origins)
+                self._run.note_error(self.catalogue.steps[item], blame)
+        return report
 
     def pytest_keyboard_interrupt(self, excinfo: pytest.ExceptionInfo[BaseException]) -> None:
         self._by_ctrl_c = excinfo.type is KeyboardInterrupt
@@ -236,26 +288,13 @@ class Runner:
             session.exitstatus = BENCH_ERROR
 
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
-        from rich.console import Console
-
-        console = Console()
         for record, out in self.finished:
-            with console.capture() as captured:
-                print_summary(record, console)
-            terminalreporter.write(f"\n{captured.get()}Reports: {out}\n")
+            outcomes.write_summary(terminalreporter, record, out)
 
 
-def _options(config: pytest.Config) -> Options:
-    option = config.option
-    return Options(
-        bench=option.bench,
-        profile=option.profile,
-        rows=parse_rows(option.rows),
-        limits=option.limits,
-        rule=option.rule,
-        wait=option.wait,
-        deadline=DEADLINE if option.deadline is None else option.deadline,
-        transcript=option.transcript,
-        vcd=option.vcd,
-        **parse_virtual(option.seed, option.set, option.defect, option.model, option.without),
-    )
+@contextmanager
+def _skipping() -> Iterator[None]:
+    try:
+        yield
+    except (Unavailable, Skipped) as reason:
+        raise pytest.skip.Exception(str(reason)) from reason

@@ -81,6 +81,7 @@ class Tester:
     def _run(self, unit: Unit, items: Sequence[pytest.Item]) -> Record:
         self._free_earlier_units()
         runner, interrupted = self._runner, True
+        self._run_plain_tests()
         try:
             runner.begin(self.chip, unit, items)
             for item, following in zip(items, [*items[1:], None], strict=False):
@@ -95,8 +96,14 @@ class Tester:
             if runner.is_running:
                 record = runner.end(interrupted=interrupted)
                 runner.finished.clear()
-                self._pytest._setupstate.teardown_exact(None)
         return record
+
+    def _run_plain_tests(self) -> None:
+        """Those with no row, once. If one fails, no unit can pass."""
+        if self._units == 1:
+            plain = [i for i in self._pytest.items if i not in self._runner.catalogue.steps]
+            for item, following in zip(plain, [*plain[1:], None], strict=False):
+                item.ihook.pytest_runtest_protocol(item=item, nextitem=following)
 
     def _free_earlier_units(self) -> None:
         """Left to itself, Python lets dozens of finished units pile up in reference cycles."""

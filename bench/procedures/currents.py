@@ -2,7 +2,7 @@
 
 from bench.rig.measure import Measure
 from bench.rig.rig import Rig
-from bench.rig.safe_down import SAFE_VOLTS
+from bench.wiring.ruled_out import SAFE_VOLTS
 from instruments.errors import BenchError
 from instruments.reading import Reading
 

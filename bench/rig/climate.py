@@ -2,7 +2,6 @@
 
 from bench.rig.rack import Rack
 from bench.rig.safe_down import stop_chamber
-from bench.wiring.routing import Unavailable
 from dut.rows import ROOM_CELSIUS
 from instruments.errors import BenchError
 
@@ -22,15 +21,10 @@ class Climate:
         self.celsius: float | None = None
         self._running = False
 
-    def require(self, celsius: float) -> None:
-        if celsius != ROOM_CELSIUS and "chamber" not in self._rack:
-            raise Unavailable("the bench has no chamber")
-
     def reach(self, celsius: float) -> None:
-        self.require(celsius)
         self.celsius = None
         if "chamber" in self._rack:
-            offset = self._rack.get("chamber").temperature().value - celsius
+            offset = self._rack.chamber.temperature().value - celsius
             if self._running or celsius != ROOM_CELSIUS or abs(offset) > ROOM_BAND:
                 self._drive(celsius, (celsius - SOAK_BAND, celsius + SOAK_BAND), SOAK_SECONDS)
         self.celsius = celsius
@@ -50,7 +44,7 @@ class Climate:
         return problems
 
     def _drive(self, celsius: float, band: tuple[float, float], hold: float) -> None:
-        chamber, clock = self._rack.get("chamber"), self._rack.clock
+        chamber, clock = self._rack.chamber, self._rack.clock
         self._running = True
         chamber.set_temperature(celsius)
         started = inside_since = now = clock.now()

@@ -12,7 +12,7 @@ from typing import Any
 DEADLINE = 60.0  # seconds without a result, after which the guard stops a run, by default
 STOP_SIGNALS = [
     getattr(signal, name)
-    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK")
+    for name in ("SIGINT", "SIGTERM", "SIGHUP", "SIGBREAK", "SIGTSTP")  # a suspended run stays live
     if hasattr(signal, name)
 ]
 

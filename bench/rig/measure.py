@@ -11,8 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bench import signals
+from bench.rig.relay_check import FixtureFault
 from bench.rig.rig import Rig
 from bench.wiring.graph import channel_of
+from bench.wiring.ruled_out import SAFE_VOLTS
 from instruments.errors import NoSignal, Overload, PartFault
 from instruments.reading import Reading, Waveform
 from instruments.roles import Channel, Trigger
@@ -24,6 +26,8 @@ WELL_FILLED = 0.4
 SETTLING_TRIES = 60
 STEADY_SHARE = 5e-4
 DARK_VOLTS = 12.0
+MAINS_PERIOD, SHORTEST_MEAN, MEAN_POINTS = 20e-3, 1e-3, 2000
+CHARGING = 20e-3  # waited where the storage net cannot be watched
 IDLE_DRIFT = 0.1  # volts between two readings of one mains cycle
 GLANCES = {1.0: 0.2, 10.0: 1.0}  # mains cycles of a reading, and of the one that it must agree with
 
@@ -105,16 +109,28 @@ class Measure:
         )
 
     def volts(self, cycles: float = 1.0, *, within: float = 0.0) -> Reading:
-        """The steady DC voltage on the meter's net."""
-        if self._rig.route.meter is None:
-            raise ValueError("this test's Setup does not connect the meter")
-
-        def read(cycles: float = cycles) -> Reading:
-            reading: Reading = self._rig.rack.get("meter").voltage(cycles)
-            return reading
-
+        """The steady DC voltage on the setup's net, averaged over `cycles` of the mains."""
+        route = self._rig.route
+        read: Callable[[float], Reading]
+        if route.meter is not None:
+            read = self._rig.rack.meter.voltage
+        elif route.setup.volts is not None:
+            read = functools.partial(self._scope_volts, route.setup.volts)
+        else:
+            raise ValueError("this test's Setup names no net under volts or meter")
         glance = functools.partial(read, GLANCES[cycles]) if cycles in GLANCES else None
-        return self.settled(read, glance=glance, within=within)
+        return self.settled(lambda: read(cycles), glance=glance, within=within)
+
+    def _scope_volts(self, net: str, cycles: float) -> Reading:
+        """A scope errs by a share of its screen, so a low level is read again on a finer range."""
+        duration = max(cycles * MAINS_PERIOD, SHORTEST_MEAN)
+        low, high = span = self._expected(net)
+        wave = self.capture([net], duration, MEAN_POINTS, spans={net: span})[net]
+        blur = wave.offset_error + 2 * wave.step
+        seen = min(0.0, float(wave.volts.min())) - blur, max(0.0, float(wave.volts.max())) + blur
+        if seen[1] - seen[0] < WELL_FILLED * (high - low):
+            wave = self.capture([net], duration, MEAN_POINTS, spans={net: seen})[net]
+        return signals.mean(wave)
 
     def idle_volts(self, cycles: float = 1.0) -> Reading:
         """For a capacitor that should be empty, and would take long to lose its last millivolts."""
@@ -131,11 +147,30 @@ class Measure:
     def lamps(
         self, nets: Sequence[str], duration: float, common: str = "COM", points: int = 3000
     ) -> dict[str, Lamp]:
-        """Several lamps in one capture; with the meter on the storage net, once that is steady."""
-        if self._rig.route.meter == self._rig.datasheet.storage:
+        """Several lamps in one capture; once the storage net is steady, if the setup reads it."""
+        route, storage = self._rig.route, self._rig.datasheet.storage
+        is_read = storage in (route.meter, route.setup.volts)
+        if is_read:
             self.volts(cycles=0.02)
+        elif storage in (route.setup.widest.volts, route.setup.widest.meter):
+            self._rig.clock.sleep(CHARGING)
         waves = self.capture([*nets, common], duration, points)
+        if is_read:
+            self._cross_check(waves[common])
         return {net: Lamp(waves[net] - waves[common], waves[common]) for net in nets}
+
+    def _cross_check(self, output: Waveform) -> None:
+        """No relay proves a lead that is wired for good, but an output shows what it must read."""
+        rig, storage = self._rig, self._rig.datasheet.storage
+        monitor = "meter" if rig.route.meter == storage else rig.route.scope[storage]
+        swing = float(np.ptp(np.percentile(output.volts, [10, 90])))
+        is_fixed = monitor in rig.rack.bench.wiring.wired(storage)
+        if is_fixed and swing > 3 * SAFE_VOLTS and self.volts(cycles=0.2).value < swing / 5:
+            rig.safety.discharge.blind.add(monitor)
+            raise FixtureFault(
+                f"{monitor} misses the voltage on {storage}, while an output swings {swing:.0f} V. "
+                "Check its lead, and its probe factor."
+            )
 
     def lamps_for(
         self, cycles: int, nets: Sequence[str], windows: Sequence[float], points: int = 3000
@@ -199,9 +234,7 @@ class Measure:
         channels = {number[n]: Channel(*ranges[n], probes[terminals[n]].factor) for n in ranges}
         trigger = Trigger(number[on.net], *on[1:]) if on else None
         try:
-            waves = self._rig.rack.get("scope").capture(
-                channels, duration, points, trigger, stimulus
-            )
+            waves = self._rig.rack.scope.capture(channels, duration, points, trigger, stimulus)
         except NoSignal as error:
             assert on is not None
             raise NoSignal(f"{on.net} never crosses {on.level:.3g} V") from error

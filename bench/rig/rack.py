@@ -3,15 +3,29 @@
 from __future__ import annotations
 
 import contextlib
-from typing import Any
+from typing import Any, TypeVar
 
 from bench.rig.heartbeat import Watch, WatchedClock
 from bench.rig.tape import Tape
-from bench.wiring.file_mistakes import Bench
+from bench.wiring.bench import Bench
 from instruments.clock import Clock
-from instruments.errors import BenchError
-from instruments.roles import Connection, Instrument
+from instruments.errors import BenchError, Unsafe
+from instruments.roles import (
+    Adapter,
+    Chamber,
+    Connection,
+    Generator,
+    Instrument,
+    Meter,
+    Scope,
+    Source,
+    SourceMeter,
+    Supply,
+    Switch,
+)
 from reports.record import InstrumentInfo
+
+Role = TypeVar("Role", bound=Instrument)
 
 
 class Rack:
@@ -28,6 +42,8 @@ class Rack:
         self._tape, self._clock = tape, WatchedClock(clock, self.watch)
         self.clock = self._taped("bench", self._clock)
         self.was_used = False  # since the last whole safe-down
+        self.untruthful: set[str] = set()  # sources that have claimed to be off while on
+        self._vouched: set[str] = set()
         self._usb_backend = usb_backend
         self._connected: dict[str, Instrument] = {}
 
@@ -38,7 +54,66 @@ class Rack:
         source = self.bench.source
         return f"{name} ({source.path.name} line {source.line_of(['instruments', name])})"
 
-    def get(self, name: str) -> Any:
+    @property
+    def scope(self) -> Scope:
+        return self._as("scope", Scope)
+
+    @property
+    def supply(self) -> Supply:
+        return self._as("supply", Supply)
+
+    @property
+    def meter(self) -> Meter:
+        return self._as("meter", Meter)
+
+    @property
+    def smu(self) -> SourceMeter:
+        return self._as("smu", SourceMeter)
+
+    @property
+    def generator(self) -> Generator:
+        return self._as("generator", Generator)
+
+    @property
+    def switch(self) -> Switch:
+        return self._as("switch", Switch)
+
+    @property
+    def chamber(self) -> Chamber:
+        return self._as("chamber", Chamber)
+
+    @property
+    def adapter(self) -> Adapter:
+        return self._as("adapter", Adapter)
+
+    def source(self, name: str) -> Source:
+        return self._as(name, Source)
+
+    def turn_off(self, name: str) -> None:
+        """A driver's `off` is not taken at its word."""
+        self.source(name).off()
+        answer: object = self.source(name).is_on()
+        if answer or answer is None:
+            state = "is still on" if answer else "does not say that it is off"
+            raise Unsafe(
+                f"{self.label(name)}: {state} after its driver's off(). Switch it off by hand."
+            )
+
+    def vouch(self, name: str) -> None:
+        """Call with the source just turned on: a driver that cannot see that proves nothing."""
+        if name not in self._vouched:
+            if not self.source(name).is_on():
+                self.untruthful.add(name)
+                raise Unsafe(f"{self.label(name)}: was turned on, but its driver says it is off.")
+            self._vouched.add(name)
+            self.untruthful.discard(name)
+
+    def _as(self, name: str, role: type[Role]) -> Role:
+        if not isinstance(instrument := self.get(name), role):
+            raise BenchError(f"{self.label(name)}: its driver is no {role.__name__}.")
+        return instrument
+
+    def get(self, name: str) -> Instrument:
         self.watch.check()
         self.was_used = True
         if name not in self._connected:
@@ -54,7 +129,7 @@ class Rack:
             )
             if self._tape:
                 connection = self._tape.connection(name, connection)
-            self._connected[name] = self.bench.drivers[name](connection)
+            self._connected[name] = self.bench.driver(name)(connection)
         return self._connected[name]
 
     def wall_clock(self, name: str) -> Clock:

@@ -20,8 +20,8 @@ from bench.rig.rack import Rack
 from bench.rig.tape import Tape
 from bench.run.options import Options
 from bench.run.virtual_wiring import virtual_wiring
+from bench.wiring.bench import Bench
 from bench.wiring.bench_file import Virtual
-from bench.wiring.file_mistakes import Bench
 from instruments.clock import Clock, Reason
 from instruments.errors import LinkError
 from reports.errors import Refused
@@ -99,7 +99,7 @@ def usb_backend(virtual: Virtual) -> Any:
 
 
 class VirtualProcess:
-    """A virtual bench with a chip's reference wiring and an empty socket.
+    """A virtual bench with the options' layout and an empty socket.
 
     It ends with the last process that holds its `lifeline`, and then removes a `temporary` folder.
     """
@@ -109,7 +109,10 @@ class VirtualProcess:
     ) -> None:
         document, wiring = virtual_wiring(chip, options)
         self.bench_file = folder / "bench.toml"
-        if self.bench_file.exists() and b"[virtual]" not in self.bench_file.read_bytes():
+        is_there = self.bench_file.exists()
+        if is_there and self.bench_file.samefile(options.wiring_file(chip)):
+            raise Refused(f"{self.bench_file} is the layout itself. Choose another folder.")
+        if is_there and b"[virtual]" not in self.bench_file.read_bytes():
             raise Refused(f"{self.bench_file} is not a virtual bench's. Choose another folder.")
         try:
             folder.mkdir(parents=True, exist_ok=True)
@@ -156,6 +159,7 @@ class VirtualProcess:
         for name, address in addresses.items():
             entry = document["instruments"][name]
             entry["resource"] = address["resource"]
+            entry.pop("baud", None)
             entry["calibrated"] = date.today() - timedelta(days=30)
             entry["calibration_due"] = date.today() + timedelta(days=335)
         usb = {"usb": addresses["adapter"]["port"]} if "adapter" in addresses else {}

@@ -2,25 +2,30 @@
 
 from __future__ import annotations
 
+import os
 import threading
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TypedDict
+from typing import Any
 
+from bench.chips.finding import Chip
 from bench.judging.verdicts import DecisionRule
 from bench.rig.interrupts import DEADLINE
 from bench.rig.tape import Playback
+from bench.wiring.bench import Bench
+from bench.wiring.file_mistakes import load_bench
 from reports.errors import Refused
 from reports.record import Profile, Result
 
+RACK = "rack"
 SHORTEST_DEADLINE = 1.0
 LONGEST_DEADLINE = 7 * 86400.0
 
 
 @dataclass(frozen=True)
 class Options:
-    """With no `bench` file a virtual bench is started; the fields from `seed` on are its own."""
+    """With no `bench` file a virtual bench is started; the fields from `layout` on are its own."""
 
     bench: Path | None = None
     profile: Profile = "full"
@@ -32,6 +37,7 @@ class Options:
     transcript: bool = False  # of the session's one unit, in its folder
     vcd: bool = False  # made from the transcript, so it keeps that too
     player: Playback | None = None  # answers in the instruments' place: see bench.transcript.replay
+    layout: str | None = None  # the wiring to build it from: a name, or a bench file to rehearse
     seed: int | None = None
     planted: Mapping[str, float] = field(default_factory=dict)
     defects: Sequence[str] = ()
@@ -39,11 +45,11 @@ class Options:
     without: Sequence[str] = ()
 
     def __post_init__(self) -> None:
-        virtual = (self.seed is not None, self.planted, self.defects, self.models, self.without)
-        if self.bench and any(virtual):
+        named = self.layout is not None or self.seed is not None
+        if self.bench and any((named, self.planted, self.defects, self.models, self.without)):
             raise Refused(
-                "--seed, --set, --defect, --model and --without shape a virtual bench that the run "
-                "starts itself. Drop --bench, or give them to `elbench virtual`."
+                "--layout, --seed, --set, --defect, --model and --without shape a virtual bench "
+                "that the run starts itself. Drop --bench, or give them to `elbench virtual`."
             )
         if not self.wait >= 0:
             raise Refused(f"--wait {self.wait:g}: give seconds from 0 up.")
@@ -54,6 +60,27 @@ class Options:
             )
         if self.seed is not None and self.seed < 0:
             raise Refused(f"--seed {self.seed}: give a whole number from 0 up.")
+
+    @classmethod
+    def from_flags(cls, flags: Mapping[str, Any]) -> Options:
+        """From values as typed, by field. One that is None keeps its default."""
+        given = {name: value for name, value in flags.items() if value is not None}
+        parsed = {name: _PARSERS[name](given[name]) for name in _PARSERS if name in given}
+        return cls(**given | parsed)
+
+    def wiring_file(self, chip: Chip) -> Path:
+        """The bench file, or the one that the virtual bench is built from."""
+        if self.bench or self.layout is None or self.layout.lower() == RACK:
+            return self.bench or chip.wiring
+        if not os.path.lexists(self.layout):
+            raise Refused(
+                f"--layout {self.layout}: is neither a layout of {chip.id} nor a file. "
+                f"Give {RACK}, or the path of a bench file."
+            )
+        return Path(self.layout)
+
+    def load_bench(self, chip: Chip) -> Bench:
+        return load_bench(self.wiring_file(chip), chip, rehearsed=self.bench is None)
 
 
 @dataclass(frozen=True)
@@ -69,31 +96,6 @@ class Unit:
     plots: bool = True
     on_test: Callable[[Sequence[Result]], None] | None = None  # after each test
     recheck_fixture: bool = True  # False: a failure does not set off the check of every relay
-
-
-class VirtualOptions(TypedDict):
-    seed: int | None
-    planted: Mapping[str, float]
-    defects: Sequence[str]
-    models: Mapping[str, str]
-    without: Sequence[str]
-
-
-def parse_virtual(
-    seed: int | None = None,
-    planted: Sequence[str] | None = None,
-    defects: Sequence[str] | None = None,
-    models: Sequence[str] | None = None,
-    without: Sequence[str] | None = None,
-) -> VirtualOptions:
-    """The virtual bench's flags, as fields of `Options`."""
-    return VirtualOptions(
-        seed=seed,
-        planted=parse_planted(planted or ()),
-        defects=defects or (),
-        models=parse_pairs("--model", models or ()),
-        without=without or (),
-    )
 
 
 def parse_pairs(flag: str, texts: Iterable[str]) -> dict[str, str]:
@@ -119,9 +121,14 @@ def parse_planted(texts: Iterable[str]) -> dict[str, float]:
     return planted
 
 
-def parse_rows(text: str | None) -> frozenset[str] | None:
-    if text is None:
-        return None
+def parse_rows(text: str) -> frozenset[str]:
     if rows := frozenset(text.lower().replace(",", " ").split()):
         return rows
     raise Refused("--rows names no row. Give ids such as vcs,fel, or leave it out.")
+
+
+_PARSERS: dict[str, Callable[[Any], Any]] = {
+    "rows": parse_rows,
+    "planted": parse_planted,
+    "models": lambda texts: parse_pairs("--model", texts),
+}

@@ -8,13 +8,13 @@ from contextlib import ExitStack
 from datetime import UTC, datetime
 from importlib.metadata import version
 
+from bench.judging.reach import place
 from bench.judging.required_rows import row_infos
 from bench.judging.steps import Step
 from bench.judging.unmeasured import (
     Skipped,
     gaps,
-    outcome_of,
-    unmeasured,
+    raised,
     unused_house_limits,
     withdrawn,
 )
@@ -24,7 +24,9 @@ from bench.rig.relay_check import FixtureFault
 from bench.run.options import Unit
 from bench.run.session import Session
 from bench.run.unit_files import UnitFiles
-from bench.wiring.routing import Unavailable
+from bench.run.unit_transcript import recording
+from bench.wiring.lacks import Unavailable
+from dut.rows import Conditions
 from instruments.errors import BenchError, InterlockOpen, Overload
 from reports.record import Plot, Record, Result, Verdict
 
@@ -45,7 +47,10 @@ class UnitRun:
         self.unit = unit
         self.halted = ""  # why no further test may run
         self._waiting = dict.fromkeys(steps)
+        self._placements = place(steps, session.router)
         self._first_of_test = 0
+        self._errors: list[BaseException] = []  # of the present test
+        self._is_finished = False
         self._clock_at_start: dict[str, float] = {}
         options, file = session.options, session.rack.bench.file
         self.record = Record(
@@ -62,7 +67,7 @@ class UnitRun:
             decision_rule=options.rule,
             software=SOFTWARE,
             hashes=session.hashes,
-            rows=row_infos(session.chip.datasheet, options.profile),
+            rows=row_infos(session.chip, options.profile),
         )
         self._judging = Judging(
             session.limits,
@@ -81,7 +86,7 @@ class UnitRun:
                 with session.watch.paused():
                     self._files = UnitFiles(unit.out.absolute(), self.record, self.fault)
                 opened.callback(self._files.close)
-                opened.enter_context(session.recording(unit, steps, self.record, self.fault))
+                opened.enter_context(recording(session, unit, steps, self.record, self.fault))
             self._opened = opened.pop_all()
 
     def begin(self) -> None:
@@ -100,6 +105,8 @@ class UnitRun:
                     record.contact = check_contact(session.rig)
         except (BenchError, OSError) as error:
             self.fault(str(error))
+        except Exception as error:  # a user's driver may raise anything
+            self.fault(f"The opening checks broke off: {error!r}.")
         finally:
             record.instruments = session.instruments
             record.virtual |= any("VIRTUAL" in each.identity for each in record.instruments)
@@ -107,8 +114,22 @@ class UnitRun:
         if record.contact in CONTACT_FAULTS:
             self.halted = self.halted or CONTACT_FAULTS[record.contact]
 
+    def as_run(self, step: Step) -> Step:
+        """The step, or the one that stands in for it on this bench."""
+        placement = self._placements[step]
+        return placement.stand_in if placement.stand_in and placement.runs else step
+
+    def power_up(self, step: Step) -> Conditions:
+        """Connect and power the part for a test, and return the conditions that it has."""
+        if self.halted:
+            raise Skipped(self.halted)
+        step = self.as_run(step)
+        beyond = [name for row in step.rows for name in row.beyond]
+        self.session.rig.apply(step.setup, step.at, beyond)
+        return step.at
+
     def verifier(self, step: Step) -> Verify:
-        return Verify(step, self._judging)
+        return Verify(self.as_run(step), self._judging)
 
     def judged_in_test(self) -> list[Result]:
         return self.record.results[self._first_of_test :]
@@ -120,19 +141,28 @@ class UnitRun:
         if halt:
             self.halted = self.halted or problem
 
-    def end_test(self, step: Step, errors: Sequence[BaseException]) -> None:
-        """Account for what a test raised, and for each row that it left unjudged."""
+    def note_error(self, step: Step, error: BaseException) -> None:
+        """Record at once what a test raised: a debugger or a kill may come before its end."""
         self._waiting.pop(step, None)
-        was_halted = bool(self.halted)
+        self._errors.append(error)
+        with self.session.watch.shielded():
+            for row in step.rows:
+                self._keep(raised(self.as_run(step), row.id, error))
+
+    def end_test(self, step: Step) -> None:
+        """Account for each row that a test left unjudged, and decide whether the unit goes on."""
+        self._waiting.pop(step, None)
+        was_halted, errors, self._errors = bool(self.halted), self._errors, []
         for error in errors:
             if isinstance(error, BenchError) and not isinstance(error, Overload):
                 self.halted = self.halted or f"the bench failed: {error}"
-        outcomes = [outcome_of(error) for error in errors]
         judged = {result.row for result in self.judged_in_test()}
         for row in step.rows:
-            silent: list[tuple[Verdict, str]] = [("error", "the test judged nothing for this row")]
-            for verdict, note in outcomes or ([] if row.id in judged else silent):
-                self._keep(unmeasured(step, row.id, verdict, note))
+            if row.id not in judged:
+                note = "the test judged nothing for this row"
+                self._keep(self.as_run(step).result(row.id, verdict="error", note=note))
+            if self.as_run(step) is not step:
+                self._keep(raised(step, row.id, Unavailable(*self._placements[step].lacks)))
         if not was_halted:
             self._after_test(any(not isinstance(error, Unavailable | Skipped) for error in errors))
         results = self.judged_in_test()
@@ -155,6 +185,7 @@ class UnitRun:
             except Exception as error:
                 self.fault(f"The closing checks broke off: {error!r}.")
             self._shut_down()
+            self._is_finished = True
             interrupted |= watch.is_stopping
             ended = "the run was interrupted" if interrupted else "the run ended early"
             named = self.unit.rows or session.options.rows or ()
@@ -172,16 +203,18 @@ class UnitRun:
         return record
 
     def _after_test(self, broke_off: bool) -> None:
-        rig = self.session.rig
+        safety = self.session.safety
         try:
             try:
-                rig.check_lid()  # with it open, every relay has dropped and a leakage reads zero
+                safety.check_lid()  # with it open, every relay has dropped and a leakage reads zero
             except InterlockOpen as error:
                 self._withdraw(JUDGED, str(error), self._first_of_test)
             if broke_off or self.halted:  # the part is in an unknown state
-                rig.power_down()
+                safety.power_down()
         except BenchError as error:
             self.fault(str(error))
+        except Exception as error:
+            self.fault(f"The checks after a test broke off: {error!r}.")
 
     def _close_checks(self) -> None:
         """Only a bench that still works can vouch for its readings."""
@@ -192,7 +225,8 @@ class UnitRun:
         with session.watch.interruptible():
             try:
                 if no_contact or verdicts & {*JUDGED, "error"}:
-                    session.check(thorough=no_contact or is_blamed or "error" in verdicts)
+                    thorough = no_contact or is_blamed or "error" in verdicts
+                    record.checked = session.check(thorough=thorough)
                     if record.contact == "pass":
                         record.contact = check_contact(session.rig)
                     if record.contact == "open":
@@ -201,15 +235,15 @@ class UnitRun:
                 record.contact = "pass" if record.contact == "pass" else None
                 self._withdraw(JUDGED if isinstance(error, FixtureFault) else BLAMING, str(error))
             try:
-                session.rig.power_down()
-                session.rig.climate.cool_down()
+                session.safety.power_down()
+                session.climate.cool_down()
             except BenchError as error:
                 self.fault(str(error))
 
     def _shut_down(self) -> None:
         record, session = self.record, self.session
         unconfirmed = session.end_unit()
-        record.safe = not unconfirmed
+        record.safe, record.safe_down = not unconfirmed, session.safety.done
         record.problems += [each for each in unconfirmed if each not in " ".join(record.problems)]
         if session.watch.was_hung:
             self.fault(
@@ -248,6 +282,8 @@ class UnitRun:
 
     def _keep(self, item: Result | Plot) -> None:
         watch = self.session.watch
+        if self._is_finished:
+            raise RuntimeError(f"unit {self.record.serial} is finished, and takes no more results")
         with watch.shielded():  # the record and the journal must hold the same results
             if isinstance(item, Result):
                 self.record.results.append(item)

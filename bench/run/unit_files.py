@@ -89,7 +89,7 @@ class UnitFiles:
 
 
 def complete_killed_unit(
-    out: Path, record_id: str, cause: str, unconfirmed: list[str], *, reports: bool
+    out: Path, record_id: str, cause: str, unconfirmed: list[str], done: str, *, reports: bool
 ) -> None:
     """Turn the journal into an aborted record. A record that was finished keeps its verdict."""
     lock = Locks([out / FOLDER_LOCK])
@@ -102,7 +102,7 @@ def complete_killed_unit(
         if is_finished:
             record = load_record(out / "record.json")
         else:
-            record.safe = not unconfirmed
+            record.safe, record.safe_down = not unconfirmed, done
             record.problems += [cause, *unconfirmed]
             with contextlib.suppress(OSError):
                 add_ending(out / JOURNAL, record)

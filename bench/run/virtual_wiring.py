@@ -1,4 +1,4 @@
-"""The wiring from which a chip's virtual bench is built."""
+"""The layout from which a chip's virtual bench is built."""
 
 from __future__ import annotations
 
@@ -9,7 +9,6 @@ import tomlkit
 
 from bench.chips.finding import Chip
 from bench.run.options import Options
-from bench.wiring.file_mistakes import load_bench
 from bench.wiring.instrument_drivers import anchored, driver_for, twin_of
 from instruments import registry
 from reports.errors import Refused, likely_fix
@@ -22,14 +21,17 @@ def virtual_wiring(chip: Chip, options: Options) -> tuple[tomlkit.TOMLDocument, 
             f"{chip.plans} has no model.py, so {chip.id} has no virtual bench. "
             "Add a model, or name your real bench with --bench."
         )
-    lines = load_bench(chip.wiring, chip).source.text.split("\n")
+    source = options.load_bench(chip).source
+    lines = source.text.split("\n")
     first = next(n for n, line in enumerate(lines) if line.strip() and not line.startswith("#"))
     document = tomlkit.parse("\n".join(lines[first:]) + "\n")
+    for key in ("visa_library", "virtual"):  # these say how to reach some other bench
+        document.pop(key, None)
     instruments: Any = document["instruments"]
     for name in {*options.models, *options.without} - set(instruments):
         raise Refused(f"the bench has no {name!r}. {likely_fix(name, instruments)}")
     for entry in instruments.values():
-        entry["model"] = anchored(entry["model"], chip.wiring.parent)
+        entry["model"] = anchored(entry["model"], source.path.parent)
     for name, model in options.models.items():
         instruments[name]["model"] = anchored(model, Path()) if ":" in model else model.lower()
     for name in set(options.without):

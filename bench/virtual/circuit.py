@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 
+from bench.virtual.adapter_lines import AdapterLines
 from bench.virtual.fixture import Fixture
 from bench.virtual.logic import LogicInputs
 from bench.virtual.model import ChipModel, Storage
@@ -15,7 +16,6 @@ from bench.virtual.netlist import GROUND
 from bench.virtual.network import Drive, Element, Resistor, Source
 from bench.virtual.part import Part
 from bench.virtual.timeline import Timeline
-from bench.virtual.translator import Translator
 from bench.virtual.wires import Array, Delivered, Periodic, VoltageSource
 
 SHORT_OHMS = 0.5
@@ -42,9 +42,9 @@ class Circuit:
         self._timeline = timeline
         self._model = model
         self._empty = type("EmptySocket", (ChipModel,), {"STORAGE": model.STORAGE})
-        self._translator = Translator(wiring["translator"], self.fixture)
+        self._lines = AdapterLines(wiring.get("translator"), self.fixture)
         # The nets whose voltages shape the elements of the next solution.
-        self._sensed = [*model.ABSOLUTE, wiring["translator"]["follows"]]
+        self._sensed = [*model.ABSOLUTE, self._lines.rail]
         self._photodiode = wiring.get("photodiode")
         self._photodiode_gain = 1 + rng.uniform(-0.01, 0.01)
         self._solved_at: float | None = None
@@ -61,7 +61,7 @@ class Circuit:
         self.logic = LogicInputs(self.chip, self._model.LOGIC)
 
     def _elements(self) -> list[Element]:
-        elements = [*self.chip.elements(), *self.chip.storage_drive(), *self._translator.elements()]
+        elements = [*self.chip.elements(), *self.chip.storage_drive(), *self._lines.elements()]
         if self.shorted:
             elements.append(Resistor("VDD", GROUND, SHORT_OHMS))
         if self._photodiode:
@@ -95,6 +95,7 @@ class Circuit:
                 square = fixture.periodic(pin)
                 for volts in (square.low, square.high) if square else (fixture.volts(pin),):
                     self._stress(pin, volts)
+        self._stress_by_adapter()
         self.chip.update()
         quiet = [
             pin
@@ -110,6 +111,11 @@ class Circuit:
         if fixture.is_held(storage):
             self.storage.hold(self.now(), fixture.volts(storage))
         self._solved_at = None
+
+    def _stress_by_adapter(self) -> None:
+        for line in self._lines.driven_high():
+            for pin in self.fixture.group(line) & self.chip.ABSOLUTE.keys():
+                self._stress(pin, self._lines.volts(line))
 
     def _stress(self, pin: str, volts: float) -> None:
         low, high = self.chip.ABSOLUTE.get(pin, (-np.inf, np.inf))
@@ -221,18 +227,19 @@ class Circuit:
 
     def set_pins(self, levels: Mapping[str, bool | None]) -> None:
         moved = {}
-        for line in self._translator.set(levels):
+        for line in self._lines.set(levels):
             if pin := self._logic_pin(line):
-                moved[pin] = self._translator.volts(line)
+                moved[pin] = self._lines.volts(line)
+        self._stress_by_adapter()
         self.logic.step(self.now(), moved)
         self._solved_at = None
         if self.chip.damage:
             self.changed()
 
     def read_pin(self, terminal: str) -> bool:
-        line = self._translator.line(terminal)
+        line = self._lines.line(terminal)
         pin = self._logic_pin(line)
-        return self._translator.reads_high(line) and not (pin and self.chip.pulls_low(pin))
+        return self._lines.reads_high(line) and not (pin and self.chip.pulls_low(pin))
 
 
 def _square(square: Periodic, times: Array) -> Array:

@@ -53,7 +53,8 @@ class Fixture:
             for each in netlist.components
             if self._is_operated(each.relay) and (not each.by_hand or each.name in self.by_hand)
         ]
-        if not self._is_operated(netlist.discharge_relay):
+        is_lifted = netlist.discharge_relay and self._is_operated(netlist.discharge_relay)
+        if netlist.discharge_ohms and not is_lifted:
             bleeder = Component("", "resistor", netlist.discharge_ohms, self._storage, GROUND)
             self._components.append(bleeder)
         resistors = [Resistor(link.a, link.b, link.ohms) for link in links]

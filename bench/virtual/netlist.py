@@ -72,9 +72,9 @@ class Netlist:
                 )
                 for a, b in part["between"]
             ]
-        self.discharge_relay: int = wiring["discharge"]["relay"]
-        self.discharge_ohms: float = wiring["discharge"]["ohms"]
-        self.first_coil: int = wiring["reed_relays"]["slot"] * 100
+        self.discharge_relay: int | None = wiring.get("discharge", {}).get("relay")
+        self.discharge_ohms: float | None = wiring.get("discharge", {}).get("ohms")
+        self.first_coil: int = wiring.get("reed_relays", {}).get("slot", 0) * 100
 
     def _add_matrix(self, matrix: dict[str, Any] | None, rng: np.random.Generator) -> None:
         if matrix is None:

@@ -8,6 +8,7 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 Pair = tuple[str, str]
+PartKind = Literal["resistor", "capacitor", "inductor", "lamp", "film", "clamp"]
 GROUND = "GND"
 
 
@@ -75,7 +76,7 @@ class Relay(Section):
 class Part(Section):
     """With neither a relay nor `by_hand`, it is always connected."""
 
-    kind: Literal["resistor", "capacitor", "inductor", "lamp", "film", "clamp"]
+    kind: PartKind
     value: float = Field(gt=0)  # in SI units: a lamp's farads, a clamp's volts; a film's sheets
     tolerance_percent: float = Field(0, ge=0, lt=100)
     between: list[Pair] = Field(min_length=1)  # one such component a pair
@@ -85,6 +86,10 @@ class Part(Section):
     colour: str = ""
     ohms: float = Field(0, ge=0)  # an inductor's winding
 
+    @property
+    def is_fixed(self) -> bool:
+        return self.relay is None and not self.by_hand
+
     @model_validator(mode="after")
     def _one_way_in(self) -> Self:
         if self.by_hand and self.relay is not None:
@@ -93,9 +98,9 @@ class Part(Section):
 
 
 class Discharge(Section):
-    """A resistor across the storage capacitor, through a normally closed contact."""
+    """A resistor across the storage capacitor: through a normally closed contact, or a bleeder."""
 
-    relay: int
+    relay: int | None = None
     ohms: float = Field(gt=0)
 
 
@@ -118,17 +123,17 @@ class BenchFile(Section):
     chip: str
     station: str = ""
     visa_library: str = "@py"
-    reference: str  # a supplied net that reaches no pin while the relays are open
+    reference: str | None = None  # a supplied net that reaches no pin while the relays are open
     fixture_celsius: tuple[float, float] = (-40.0, 85.0)  # what the parts in the chamber stand
     settings: dict[str, bool | float] = Field(default_factory=dict)
     instruments: dict[str, InstrumentEntry]
     probes: dict[str, Probe] = Field(default_factory=dict)
     wires: dict[str, list[str]] = Field(default_factory=dict)
-    translator: Translator
+    translator: Translator | None = None
     matrix: Matrix | None = None
-    reed_relays: ReedRelays
+    reed_relays: ReedRelays | None = None
     relays: dict[int, Relay] = Field(default_factory=dict)
     parts: dict[str, Part] = Field(default_factory=dict)
-    discharge: Discharge
+    discharge: Discharge | None = None
     photodiode: Photodiode | None = None
     virtual: Virtual | None = None

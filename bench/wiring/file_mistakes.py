@@ -2,21 +2,18 @@
 
 from __future__ import annotations
 
-import inspect
 import math
 from collections import Counter
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
-from functools import cached_property
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 
 from bench.chips.finding import Chip
-from bench.loading.toml_file import Key, TomlFile
+from bench.loading.toml_file import Key, Mistake, TomlFile
+from bench.wiring.bench import Bench
 from bench.wiring.bench_file import CARDS, GROUND, BenchFile, Pair
-from bench.wiring.graph import Wiring, is_terminal
-from bench.wiring.instrument_drivers import driver_for
+from bench.wiring.graph import SOURCES, is_terminal
 from instruments import registry, roles
-from reports.errors import likely_fix
+from reports.errors import LISTED, likely_fix
 
 ROLES: dict[str, type] = {
     "scope": roles.Scope,
@@ -37,50 +34,34 @@ TERMINALS = [
     *(f"adapter.AD{pin}" for pin in (0, 1, 3, 4, 5, 6, 7)),
     *(f"adapter.AC{pin}" for pin in range(8)),
 ]
-SOURCES = ("supply.", "smu", "generator.", "adapter.")
 MAX_NAMES = 2000
 # Above these, a value was surely typed in nF or µH.
 LARGEST = {"capacitor": 0.01, "lamp": 1e-5, "inductor": 0.5}
-Mistake = tuple[Key, str]
 
 
-@dataclass(frozen=True)
-class Bench:
-    """A checked bench file."""
-
-    source: TomlFile
-    file: BenchFile
-    wiring: Wiring
-
-    @cached_property
-    def drivers(self) -> dict[str, type[roles.Instrument]]:
-        folder, entries = self.source.path.parent, self.file.instruments
-        return {name: driver_for(entry.model, folder) for name, entry in entries.items()}
-
-    @property
-    def driver_files(self) -> list[Path]:
-        """The source of each driver that is not part of elbench."""
-        own = [d for d in self.drivers.values() if not d.__module__.startswith("instruments.")]
-        return [Path(inspect.getfile(driver)) for driver in own]
-
-
-def load_bench(path: Path, chip: Chip) -> Bench:
+def load_bench(path: Path, chip: Chip, *, rehearsed: bool = False) -> Bench:
+    """One refusal lists every mistake. The addresses of a `rehearsed` file are ignored."""
     source = TomlFile.read(path)
-    file = source.validate(BenchFile)
+    file, mistakes, left_out = source.salvage(BenchFile)
+    if file is None:
+        raise source.refusal_of(mistakes)
     if sum(1 for _ in _mentions(file)) > MAX_NAMES:
         raise source.refusal([], f"names more than {MAX_NAMES} connections. Check the path.")
-    bench = Bench(source, file, Wiring(file))
-    for check in (_identity, _instruments, _names, _relays, _parts, _shorts, _ratings, _safety):
-        for key, message in check(bench, chip):
-            raise source.refusal(key, message)
+    bench = Bench(source, file)
+    for check, needs in _CHECKS.items():
+        # What only follows from an entry that could not be read would mislead.
+        if left_out.isdisjoint(needs) and not (rehearsed and check is _addresses):
+            mistakes += check(bench, chip)
+    if mistakes:
+        raise source.refusal_of(mistakes)
     return bench
 
 
 def _identity(bench: Bench, chip: Chip) -> Iterator[Mistake]:
     if bench.file.chip.lower() not in [each.id for each in chip.lineage]:
-        yield (
-            ["chip"],
-            f"this bench is wired for {bench.file.chip}, not {chip.id}. Use its own file.",
+        # Against another chip, every pin would be one more mistake.
+        raise bench.source.refusal(
+            ["chip"], f"this bench is wired for {bench.file.chip}, not {chip.id}. Use its own file."
         )
     defaults = chip.datasheet.settings
     for name, value in bench.file.settings.items():
@@ -91,23 +72,29 @@ def _identity(bench: Bench, chip: Chip) -> Iterator[Mistake]:
 
 
 def _instruments(bench: Bench, chip: Chip) -> Iterator[Mistake]:
-    resources = Counter(entry.resource.strip().lower() for entry in bench.file.instruments.values())
     for name, entry in bench.file.instruments.items():
         key = ["instruments", name]
         if name not in ROLES:
             yield key, f"is not a role. {likely_fix(name, ROLES)}"
         try:
-            driver = driver_for(entry.model, bench.source.path.parent)
+            if not issubclass(bench.driver(name), ROLES.get(name, object)):
+                yield [*key, "model"], f"{entry.model} cannot serve as the {name}."
         except KeyError:
             yield [*key, "model"], f"is not known. {likely_fix(entry.model, registry.models())}"
         except Exception as error:  # a user's module may raise anything
             yield [*key, "model"], f"cannot be loaded: {str(error).rstrip('.')}."
-        if not issubclass(driver, ROLES[name]):
-            yield [*key, "model"], f"{entry.model} cannot serve as the {name}."
-        if resources[entry.resource.strip().lower()] > 1:
-            yield [*key, "resource"], "is also another instrument's. Give each its own."
         if entry.calibrated and entry.calibration_due and entry.calibration_due < entry.calibrated:
             yield [*key, "calibration_due"], "lies before the calibration. Check both dates."
+
+
+def _addresses(bench: Bench, chip: Chip) -> Iterator[Mistake]:
+    resources = Counter(entry.resource.strip().lower() for entry in bench.file.instruments.values())
+    for name, entry in bench.file.instruments.items():
+        if resources[entry.resource.strip().lower()] > 1:
+            yield (
+                ["instruments", name, "resource"],
+                "is also another instrument's. Give each its own.",
+            )
 
 
 def _mentions(file: BenchFile) -> Iterator[tuple[Key, str]]:
@@ -122,8 +109,10 @@ def _mentions(file: BenchFile) -> Iterator[tuple[Key, str]]:
         ]
     for key, names in [*lists, *_joins(file), *_betweens(file)]:
         yield from (([*key, index], name) for index, name in enumerate(names))
-    yield ["reference"], file.reference
-    yield ["translator", "follows"], file.translator.follows
+    if file.reference is not None:
+        yield ["reference"], file.reference
+    if file.translator:
+        yield ["translator", "follows"], file.translator.follows
     if file.photodiode:
         yield ["photodiode", "net"], file.photodiode.net
         yield ["photodiode", "sees"], file.photodiode.sees
@@ -141,25 +130,38 @@ def _betweens(file: BenchFile) -> Iterator[tuple[Key, Pair]]:
             yield ["parts", label, "between", index], pair
 
 
+def _pins(chip: Chip) -> set[str]:
+    return {GROUND, *chip.datasheet.ratings, *chip.datasheet.switched, *TERMINALS}
+
+
 def _names(bench: Bench, chip: Chip) -> Iterator[Mistake]:
-    sheet, mentions = chip.datasheet, list(_mentions(bench.file))
+    mentions, known = list(_mentions(bench.file)), _pins(chip)
     counts = Counter(name for _, name in mentions)
-    known = {GROUND, *sheet.ratings, *sheet.switched, *TERMINALS}
     spellings = {name.lower(): name for name in [*reversed(dict(counts.most_common())), *known]}
-    for name in bench.file.probes:
-        if name not in TERMINALS or not name.startswith("scope."):
-            channels = [each for each in TERMINALS if each.startswith("scope.")]
-            yield ["probes", name], f"is not a scope channel. {likely_fix(name, channels)}"
     for key, name in mentions:
         if (usual := spellings.get(name.strip().lower(), name)) != name and name not in known:
             yield key, f"{name!r} is spelt another way elsewhere. Did you mean {usual}?"
-        if is_terminal(name) and name not in TERMINALS:
+        elif is_terminal(name) and name not in TERMINALS:
             yield key, f"{name!r} is not a terminal. {likely_fix(name, TERMINALS)}"
-        if name.startswith("scope.") and name not in bench.file.probes:
-            yield key, f"{name} has no probe. Describe it under [probes]."
+
+
+def _probes(bench: Bench, chip: Chip) -> Iterator[Mistake]:
+    channels = [each for each in TERMINALS if each.startswith("scope.")]
+    for name in bench.file.probes:
+        if name not in channels:
+            yield ["probes", name], f"is not a scope channel. {likely_fix(name, channels)}"
+    first_named = {name: key for key, name in reversed(list(_mentions(bench.file)))}
+    for name in channels:
+        if name in first_named and name not in bench.file.probes:
+            yield first_named[name], f"{name} has no probe. Describe it under [probes]."
+
+
+def _loose_ends(bench: Bench, chip: Chip) -> Iterator[Mistake]:
+    sheet, mentions, known = chip.datasheet, list(_mentions(bench.file)), _pins(chip)
+    counts = Counter(name for _, name in mentions)
     # A net that is no pin and is named only once leads nowhere, so it must be a slip.
     lonely = {name: key for key, name in mentions if counts[name] == 1 and name not in known}
-    for name, key in lonely.items():
+    for name, key in list(lonely.items())[:LISTED]:
         others = sorted({*known, *counts} - {name}, key=lambda each: (is_terminal(each), each))
         fix = likely_fix(name, others)
         for other in lonely.keys() & {fix.removeprefix("Did you mean ").removesuffix("?")}:
@@ -168,28 +170,33 @@ def _names(bench: Bench, chip: Chip) -> Iterator[Mistake]:
 
 
 def _relays(bench: Bench, chip: Chip) -> Iterator[Mistake]:
-    file = bench.file
-    if file.matrix and file.matrix.slot == file.reed_relays.slot:
+    file, reed = bench.file, bench.file.reed_relays
+    if file.matrix and reed and file.matrix.slot == reed.slot:
         yield ["reed_relays", "slot"], "is also the matrix's slot. Each card needs its own."
     if file.matrix:
         for name, count in Counter(file.matrix.rows + file.matrix.columns).items():
             if count > 1:
                 side = "columns" if name in file.matrix.columns else "rows"
                 yield ["matrix", side], f"{name} is on two of the card's lines. Keep one."
-    first = 100 * file.reed_relays.slot + 1
-    last = first + CARDS[file.reed_relays.card].channels - 1
     coils: list[tuple[Key, int]] = [(["relays", str(channel)], channel) for channel in file.relays]
     coils += [
         (["parts", n, "relay"], p.relay) for n, p in file.parts.items() if p.relay is not None
     ]
-    coils.append((["discharge", "relay"], file.discharge.relay))
+    if file.discharge and file.discharge.relay is not None:
+        coils.append((["discharge", "relay"], file.discharge.relay))
+    if reed is None:
+        for key, _ in coils[:1]:
+            yield (
+                key,
+                "is a relay, and no card switches it. Add [reed_relays], or wire it for good.",
+            )
+        return
+    first = 100 * reed.slot + 1
+    last = first + CARDS[reed.card].channels - 1
     taken: dict[int, Key] = {}
     for key, channel in coils:
         if not first <= channel <= last:
-            yield (
-                key,
-                f"the {file.reed_relays.card} in that slot has only channels {first} to {last}.",
-            )
+            yield key, f"the {reed.card} in that slot has only channels {first} to {last}."
         if taken.setdefault(channel, key) != key:
             yield (
                 key,
@@ -216,7 +223,8 @@ def _shorts(bench: Bench, chip: Chip) -> Iterator[Mistake]:
     ]
     for key, (a, _) in _joins(bench.file):
         if not bench.file.relays[channel := int(key[1])].ohms:
-            groups.append((key, wiring.joined({channel})[a]))
+            groups.append((key, wiring.joined({channel}).get(a, frozenset())))
+    told: set[str] = set()
     for key, group in groups:
         sources = sorted(end for end in group if end.startswith(SOURCES))
         high = sorted(group & {sheet.storage, *sheet.switched})
@@ -227,8 +235,9 @@ def _shorts(bench: Bench, chip: Chip) -> Iterator[Mistake]:
             [*high, *(group & {GROUND})] if key[0] == "wires" else [],
             [*logic, *high] if logic else [],
         ):
-            if len(shorted) > 1:
-                yield key, f"shorts {' and '.join(shorted)}. Give each a relay of its own."
+            if len(shorted) > 1 and not told.issuperset(shorted):
+                told.update(shorted)
+                yield key, f"shorts {' and '.join(shorted)}. Give each a net or relay of its own."
 
 
 def _ratings(bench: Bench, chip: Chip) -> Iterator[Mistake]:
@@ -249,19 +258,29 @@ def _ratings(bench: Bench, chip: Chip) -> Iterator[Mistake]:
         if name in reached and probe.max_volts < volts:
             yield (
                 ["probes", name, "max_volts"],
-                f"can be switched to {volts:g} V. Fit a higher-rated probe.",
+                f"can reach {volts:g} V. Fit a higher-rated probe.",
             )
 
 
-def _safety(bench: Bench, chip: Chip) -> Iterator[Mistake]:
-    wiring, storage = bench.wiring, chip.datasheet.storage
-    if wiring.storage_farads(storage) == 0:
+def _storage(bench: Bench, chip: Chip) -> Iterator[Mistake]:
+    if bench.wiring.storage_farads(storage := chip.datasheet.storage) == 0:
         yield (
             ["parts"],
             f"no capacitor is between {storage} and {GROUND}. Add the storage capacitor.",
         )
-    if wiring.monitor(storage) is None:
-        yield (
-            ["instruments"],
-            f"no meter or scope reaches {storage}, so it cannot be shown safe. Wire one to it.",
-        )
+
+
+# Each check, with the sections that it must see whole.
+_CHECKS: dict[Callable[[Bench, Chip], Iterator[Mistake]], tuple[str, ...]] = {
+    _identity: (),
+    _instruments: (),
+    _addresses: (),
+    _names: (),
+    _probes: ("probes",),
+    _loose_ends: ("reference", "wires", "translator", "matrix", "relays", "parts", "photodiode"),
+    _relays: ("reed_relays",),
+    _parts: (),
+    _shorts: (),
+    _ratings: (),
+    _storage: ("parts", "wires"),
+}

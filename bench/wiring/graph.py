@@ -2,10 +2,14 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Collection, Iterator
 from typing import NamedTuple
 
-from bench.wiring.bench_file import CARDS, GROUND, MATRIX_COLUMNS, BenchFile
+from bench.wiring.bench_file import CARDS, GROUND, MATRIX_COLUMNS, BenchFile, Part
+from dut.driver import Fitted
+
+SOURCES = ("supply.", "smu", "generator.", "adapter.")
 
 
 class Contact(NamedTuple):
@@ -30,19 +34,23 @@ def channel_of(terminal: str) -> str:
 
 
 class Wiring:
+    """With no switch among the instruments, every relay stays as it is without power."""
+
     def __init__(self, file: BenchFile) -> None:
         self.file = file
-        self.contacts = [*self._reed_contacts(), *self._crosspoints()]
+        self.has_switch = "switch" in file.instruments
+        self.contacts = [*self._reed_contacts(), *self._crosspoints()] if self.has_switch else []
+        self.discharge_relay = file.discharge.relay if file.discharge and self.has_switch else None
         self._wires = [(net, end) for net, ends in file.wires.items() for end in ends]
         self._wired = _groups(self._wires)
         pairs = [*self._wires, *((contact.a, contact.b) for contact in self.contacts)]
         self._ends = sorted({end for pair in pairs for end in pair})
 
     def _reed_contacts(self) -> Iterator[Contact]:
-        reed = self.file.reed_relays
-        for channel, relay in self.file.relays.items():
-            for a, b in relay.joins:
-                yield Contact(channel, a, b, reed.max_volts, reed.max_amps, on_matrix=False)
+        if reed := self.file.reed_relays:
+            for channel, relay in self.file.relays.items():
+                for a, b in relay.joins:
+                    yield Contact(channel, a, b, reed.max_volts, reed.max_amps, on_matrix=False)
 
     def _crosspoints(self) -> Iterator[Contact]:
         if matrix := self.file.matrix:
@@ -61,7 +69,9 @@ class Wiring:
         return _groups(self._wires + [(c.a, c.b) for c in self.contacts if c.channel in relays])
 
     def terminals(self, instrument: str) -> list[str]:
-        return [end for end in self._ends if is_terminal(end) and instrument_of(end) == instrument]
+        """Those that the wiring names, if the bench has the instrument."""
+        ends = self._ends if instrument in self.file.instruments else []
+        return [end for end in ends if is_terminal(end) and instrument_of(end) == instrument]
 
     def paths(self, terminal: str, net: str) -> list[frozenset[int]]:
         """Each set of relays that joins a terminal to a net, the fixture's own relays first."""
@@ -74,15 +84,52 @@ class Wiring:
             if (contact.a in near and contact.b in far) or (contact.a in far and contact.b in near)
         ]
 
-    def monitor(self, net: str) -> str | None:
-        """The terminal that can show a net's voltage: the meter, or else a scope channel."""
-        present = [name for name in ("meter", "scope") if name in self.file.instruments]
-        terminals = (terminal for name in present for terminal in self.terminals(name))
-        return next((terminal for terminal in terminals if self.paths(terminal, net)), None)
+    def reaching(self, instrument: str, net: str) -> list[str]:
+        return [terminal for terminal in self.terminals(instrument) if self.paths(terminal, net)]
+
+    def monitors(self, net: str) -> list[str]:
+        """The meter and one scope channel, as far as they can show a net's voltage."""
+        return [*self.reaching("meter", net)[:1], *self.reaching("scope", net)[:1]]
+
+    def connected(self, named: Collection[str]) -> dict[str, Part]:
+        """The parts that are in the circuit when these are asked for."""
+        return {name: p for name, p in self.file.parts.items() if name in named or p.is_fixed}
+
+    def fitted(self, named: Collection[str]) -> list[Fitted]:
+        return [
+            Fitted(part.kind, part.value, part.tolerance_percent, pair)
+            for part in self.connected(named).values()
+            for pair in part.between
+        ]
+
+    def to_ground(self, kind: str, net: str) -> list[Part]:
+        """The components of one kind between a net and ground, switched or not."""
+        near, ground = self.wired(net), self.wired(GROUND)
+        return [
+            part
+            for part in self.file.parts.values()
+            for a, b in part.between
+            if part.kind == kind and ((a in near and b in ground) or (b in near and a in ground))
+        ]
 
     def storage_farads(self, storage: str) -> float:
-        parts = [part for part in self.file.parts.values() if part.kind == "capacitor"]
-        return sum(p.value for p in parts for pair in p.between if set(pair) == {storage, GROUND})
+        return sum(part.value for part in self.to_ground("capacitor", storage))
+
+    def bleeder_ohms(self, storage: str, *, idle: bool) -> float:
+        """What drains the storage net for good, or also while the bench is `idle`."""
+        ohms = [part.value for part in self.to_ground("resistor", storage) if part.is_fixed]
+        if self.file.discharge and (idle or self.discharge_relay is None):
+            ohms.append(self.file.discharge.ohms)
+        return parallel(ohms)
+
+    def can_make_safe(self, storage: str) -> bool:
+        """Whether a charge can be measured away, or waited out."""
+        return bool(self.monitors(storage)) or math.isfinite(self.bleeder_ohms(storage, idle=True))
+
+
+def parallel(ohms: Collection[float]) -> float:
+    siemens = sum(1 / each for each in ohms)
+    return 1 / siemens if siemens else math.inf
 
 
 def _groups(pairs: list[tuple[str, str]]) -> dict[str, frozenset[str]]:

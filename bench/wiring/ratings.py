@@ -6,12 +6,15 @@ import math
 from collections.abc import Collection
 
 from bench.wiring.bench_file import CARDS
-from bench.wiring.graph import Wiring
+from bench.wiring.direct_logic import ADAPTER_MAX_VOLTS
+from bench.wiring.graph import Wiring, parallel
 from bench.wiring.routing import Route
 from dut.datasheet import Datasheet
 from dut.rows import Condition
 from instruments.errors import StimulusRefused, Unsafe
 from instruments.reading import expanded
+
+METER_OHMS = 10e6  # the least that a bench multimeter has
 
 
 class Ratings:
@@ -19,6 +22,8 @@ class Ratings:
         self._wiring = wiring
         self._file = wiring.file
         self._datasheet = datasheet
+        translator = wiring.file.translator
+        self._logic = translator.max_volts if translator else ADAPTER_MAX_VOLTS
 
     def check(self, route: Route, net: str, volts: float, amps: float, vdd: float) -> None:
         """Against the chip, and every probe, relay and translator that the net now reaches."""
@@ -48,8 +53,9 @@ class Ratings:
             if pin in group and r.max_amps
         ]
         translator = self._file.translator
-        if translator.follows in group or any(end.startswith("adapter.") for end in group):
-            held.append(("the translator", translator.max_volts, math.inf))
+        is_rail = translator and translator.follows in group
+        if is_rail or any(end.startswith("adapter.") for end in group):
+            held.append(("the translator" if translator else "the adapter", self._logic, math.inf))
         for what, max_volts, max_amps in held:
             if abs(volts) > max_volts or abs(amps) > max_amps:
                 raise StimulusRefused(
@@ -68,16 +74,26 @@ class Ratings:
             )
 
     def leakage(self, route: Route, net: str, volts: float) -> float:
-        """The expanded uncertainty of a current at a net, from what open relays may conduct."""
+        """The expanded uncertainty of a current at a net, from what the fixture may conduct."""
         sheet, group = self._datasheet, route.group(net)
-        high = {sheet.storage, *sheet.switched}
-        amps = 0.0
+        high, reed = {sheet.storage, *sheet.switched}, self._file.reed_relays
+        amps = abs(volts) / self._fixed_load_ohms(net)
         for contact in self._wiring.contacts:
-            if not contact.on_matrix and (contact.a in group) != (contact.b in group):
+            if reed and not contact.on_matrix and (contact.a in group) != (contact.b in group):
                 far = contact.b if contact.a in group else contact.a
-                far_volts = sheet.storage_volts if far in high else self._file.translator.max_volts
-                amps += max(abs(volts), far_volts) / self._file.reed_relays.isolation_ohms
+                far_volts = sheet.storage_volts if far in high else self._logic
+                amps += max(abs(volts), far_volts) / reed.isolation_ohms
         if matrix := self._file.matrix:
             lines = group.intersection(matrix.rows + matrix.columns)
             amps += len(lines) * abs(volts) / CARDS[matrix.card].isolation_ohms
         return expanded(amps)
+
+    def _fixed_load_ohms(self, net: str) -> float:
+        """Of the resistors, probes and meter that cannot be taken off a net."""
+        wiring, wired = self._wiring, self._wiring.wired(net)
+        if self._datasheet.storage in wired:
+            ohms = [wiring.bleeder_ohms(net, idle=False)]
+        else:
+            ohms = [part.value for part in wiring.to_ground("resistor", net) if part.is_fixed]
+        ohms += [probe.ohms for name, probe in self._file.probes.items() if name in wired]
+        return parallel([*ohms, *([METER_OHMS] if "meter" in wired else [])])

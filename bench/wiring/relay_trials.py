@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import heapq
 from collections import defaultdict
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Sequence
 from typing import NamedTuple
 
 from bench.wiring.bench_file import GROUND
@@ -39,13 +39,14 @@ class _Edge(NamedTuple):
 
 
 class Planner:
-    def __init__(self, wiring: Wiring, datasheet: Datasheet) -> None:
+    def __init__(self, wiring: Wiring, datasheet: Datasheet, inputs: Sequence[str] = ()) -> None:
+        """`inputs` leaves out those that are not to be trusted."""
         file = wiring.file
 
         def terminals(*names: str) -> list[str]:
-            return [t for name in names if name in file.instruments for t in wiring.terminals(name)]
+            return [t for name in names for t in wiring.terminals(name)]
 
-        self.inputs = terminals("meter", "scope")
+        self.inputs = list(inputs) or terminals("meter", "scope")
         self._sources = terminals("supply", "smu", "generator")
         self._wiring, self._storage = wiring, datasheet.storage
         self._pins = {datasheet.storage, *datasheet.switched, *datasheet.ratings, *datasheet.logic}
@@ -66,9 +67,8 @@ class Planner:
             self._edges[b].append(_Edge(a, relay, is_sure))
             if relay is not None and is_sure:
                 self._poles[relay] += [(a, b), (b, a)]
-        self.relays = sorted(
-            {*self._poles, *file.relays, *(p.relay for p in file.parts.values() if p.relay)}
-        )
+        relays = {*self._poles, *file.relays, *(p.relay for p in file.parts.values() if p.relay)}
+        self.relays = sorted(relays) if wiring.has_switch else []
         self._ways: dict[Goal, list[Trial]] = {}
         self._plans: dict[frozenset[Goal], list[Trial]] = {}
 

@@ -142,7 +142,7 @@ def _identify(entry: Json, record: Record, name: str, rows: dict[str, RowInfo]) 
         parameters["lot"] = record.lot
     if name == UNIT_TEST or name.startswith("row "):
         # A shorter run of the same unit must not hide what a full one found.
-        parameters["scope"] = summary.PARTIAL if record.partial else record.profile
+        parameters["scope"] = summary.PARTIAL if record.is_partial else record.profile
     # Allure shows only the latest of the results that share a history id.
     entry["historyId"] = _stable_id(record.chip, name, parameters)
     entry["fullName"] = f"{record.chip}: {name}"

@@ -8,7 +8,7 @@ from pathlib import Path
 from reports import summary
 from reports.pages.plots import Drawings
 from reports.pages.templating import render
-from reports.record import WORST_FIRST, Record, Result, RowInfo
+from reports.record import Record, Result, RowInfo
 from reports.storage import write_whole
 from reports.unit.grid import grid_of
 from reports.units import format_value, margin, scale_for
@@ -44,7 +44,7 @@ def write_html(record: Record, path: Path, drawings: Drawings | None = None) -> 
         if row.results or not record.partial:
             tables.setdefault(row.info.table or "Other rows", []).append((row, _lines(row)))
     troubled = [row for row in rows if row.verdict in summary.TROUBLE]
-    troubled.sort(key=lambda row: WORST_FIRST.index(row.verdict))
+    troubled.sort(key=lambda row: summary.TROUBLE.index(row.verdict))
     errata = dict.fromkeys(text for row in rows for text in row.info.errata)
     page = render(
         "unit.html",
@@ -64,7 +64,7 @@ def write_html(record: Record, path: Path, drawings: Drawings | None = None) -> 
 
 def _lines(row: summary.RowSummary, *, only_trouble: bool = False) -> list[Line]:
     worst_of: dict[str, Result] = {}
-    for result in sorted(row.results, key=summary.severity):
+    for result in sorted(row.reached, key=summary.severity):
         if result.verdict in summary.TROUBLE or not only_trouble:
             worst_of.setdefault(result.quantity, result)
     order = list(dict.fromkeys(result.quantity for result in row.results))

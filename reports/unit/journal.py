@@ -16,7 +16,17 @@ from reports.errors import Refused
 from reports.record import Plot, Record, Result
 from reports.storage import to_json
 
-_FACTS = {"virtual", "seed", "planted", "instruments", "contact", "problems", "bench_seconds"}
+_FACTS = {
+    "virtual",
+    "seed",
+    "planted",
+    "instruments",
+    "contact",
+    "checked",
+    "problems",
+    "warnings",
+    "bench_seconds",
+}
 
 
 class Journal:
@@ -53,11 +63,11 @@ class Journal:
 
 
 def add_ending(path: Path, record: Record) -> None:
-    """Note `safe` and `problems` in the journal of a dead run, in place of any torn line."""
+    """Note the safe-down and `problems` in the journal of a dead run, in place of any torn line."""
     with path.open("r+b") as file:
         file.seek(file.read().rfind(b"\n") + 1)
         file.truncate()
-        file.write(_line("ending", record, {"safe", "problems"}))
+        file.write(_line("ending", record, {"safe", "safe_down", "problems"}))
 
 
 def _line(kind: str, record: Record, fields: set[str]) -> bytes:

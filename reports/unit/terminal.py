@@ -56,11 +56,13 @@ def progress_line(results: Sequence[Result], encoding: str = "") -> Text:
     encoding = encoding or getattr(sys.__stdout__, "encoding", None) or "ascii"
     if not results:
         return Text("NO RESULT", _STYLES["inconclusive"])
+    results = [result for result in results if not result.left_out] or results
     result = min(results, key=summary.severity)
     name = f"{result.row} {result.quantity}".rstrip()
     reading = result.note if result.value is None else summary.measured(result)
+    stand_in = "stand-in" if result.stand_in else ""
     count = f"worst of {len(results)}" if len(results) > 1 else ""
-    context = "; ".join(filter(None, [format_conditions(result.conditions), count]))
+    context = "; ".join(filter(None, [stand_in, format_conditions(result.conditions), count]))
     line = Text.assemble(
         (f"{summary.word(result.verdict):<13}", _STYLES[result.verdict]),
         _text(f"{name:<12} {' '.join(reading.split()):<19} ", encoding),
@@ -100,8 +102,10 @@ def print_summary(record: Record, console: Console) -> None:
     for reason, names in summary.unverified(rows).items():
         console.print(text(f"Not verified: {', '.join(names)} ({reason})"))
     console.print()
-    for cause in summary.causes(record):
+    for cause in (*summary.remarks(record), *summary.causes(record)):
         console.print(text(cause))
+    if record.safe and record.safe_down:
+        console.print(text(f"Safe-down: {record.safe_down}.", "dim"))
     for stamp in reversed(summary.stamps(record)):
         warning = f"{stamp}: {summary.MEANINGS[stamp]}"
         if stamp == summary.UNSAFE:

@@ -4,8 +4,7 @@ import math
 from dataclasses import replace
 
 from bench import signals
-from bench.plan import Conditions, Measure, Reading, Rig, Setup
-from bench.wiring.routing import Unavailable
+from bench.plan import Conditions, Measure, Reading, Rig, Setup, Unavailable
 from dut.hv856.driver import HV856
 from instruments.reading import Waveform, expanded
 from test_plans.hv856.setups import ALL_ON, WINDOW

@@ -2,16 +2,15 @@
 
 from collections.abc import Sequence
 
-from bench.plan import PHOTODIODE, Lamp, Measure, Rig, Setup, shared
+from bench.plan import Lamp, Measure, Rig, Setup, shared
 from dut.hv856.driver import HV856
 
 OUTPUTS = (*HV856.LAMPS, "COM")
-UNLOADED = Setup(parts=("inductor",), scope=OUTPUTS, meter="CS")
-LOADED = Setup(parts=("inductor", "lamps"), scope=OUTPUTS, meter="CS")
-LIT = Setup(parts=("inductor", "lamps"), scope=("CS",), meter=PHOTODIODE)
-SWITCH_NODE = Setup(parts=("inductor", "lamps"), scope=("LX", "EL1", "COM"), meter="CS")
+RUNNING = Setup(parts=("inductor",), scope=OUTPUTS, volts="CS")
+LOADED = Setup(parts=("inductor", "lamps"), scope=OUTPUTS, volts="CS")
+SWITCH_NODE = Setup(parts=("inductor", "lamps"), scope=("LX", "EL1", "COM"), volts="CS")
 GENERATED = Setup(
-    parts=("inductor",), generator=("SCK", "SDI"), scope=("SCK", "SDI", "EL1", "COM"), meter="CS"
+    parts=("inductor",), generator=("SCK", "SDI"), scope=("SCK", "SDI", "EL1", "COM"), volts="CS"
 )
 ALL_ON = dict.fromkeys(HV856.LAMPS, 7)
 WINDOW = 32e-3  # two groups of seven cycles, at any frequency within the limits
@@ -19,8 +18,12 @@ CODE_WINDOW = 19e-3  # one group, likewise
 WINDOWS = (WINDOW, 4 * WINDOW, 16 * WINDOW)
 
 
-def lamps(rig: Rig, nets: Sequence[str] = HV856.LAMPS) -> dict[str, Lamp]:
-    return Measure(rig).lamps_for(HV856.GROUP + 2, nets, WINDOWS)
+def on_scope(rig: Rig) -> list[str]:
+    return [lamp for lamp in HV856.LAMPS if lamp in rig.route.scope]
+
+
+def lamps(rig: Rig, nets: Sequence[str] = ()) -> dict[str, Lamp]:
+    return Measure(rig).lamps_for(HV856.GROUP + 2, nets or on_scope(rig), WINDOWS)
 
 
 def codes_shown(rig: Rig, nets: Sequence[str] = HV856.LAMPS) -> dict[str, int]:
@@ -30,6 +33,6 @@ def codes_shown(rig: Rig, nets: Sequence[str] = HV856.LAMPS) -> dict[str, int]:
 
 @shared
 def all_at(rig: Rig, chip: HV856, code: int) -> dict[str, Lamp]:
-    """The three lamps at one code."""
+    """The lamps that are on the scope, with all three at one code."""
     chip.set_brightness(dict.fromkeys(HV856.LAMPS, code), converter=True)
     return lamps(rig)

@@ -2,24 +2,23 @@
 
 import pytest
 
-from bench.plan import Measure, Rig, Verify, row
+from bench.plan import SAFE_VOLTS, Measure, Rig, Verify, row
 from bench.procedures.linearity import verify_dimming
-from bench.rig.safe_down import SAFE_VOLTS
 from dut.hv856.driver import HV856, Word
-from test_plans.hv856.setups import LOADED, UNLOADED, all_at, codes_shown, lamps
+from test_plans.hv856.setups import LOADED, OUTPUTS, RUNNING, all_at, codes_shown, lamps
 
 DARK = dict.fromkeys(HV856.LAMPS, 0)
 MIXED = {"EL1": 6, "EL2": 3, "EL3": 5}
 
 
-@row("linearity", setup=UNLOADED)
+@row("linearity", setup=lambda at: RUNNING.only(str(at["lamp"]), "COM"))
 @pytest.mark.parametrize("lamp", HV856.LAMPS)
 def test_linearity(rig: Rig, chip: HV856, verify: Verify, lamp: str) -> None:
     shares = [all_at(rig, chip, code)[lamp].lit_share(HV856.GROUP) for code in HV856.CODES]
     verify_dimming(verify, {lamp: shares}, lamp)
 
 
-@row("truth_table", setup=UNLOADED)
+@row("truth_table", setup=RUNNING.only(*OUTPUTS))
 @pytest.mark.parametrize("lamp", HV856.LAMPS)
 def test_each_bit_alone(rig: Rig, chip: HV856, verify: Verify, lamp: str) -> None:
     for code in (1, 2, 4):
@@ -29,7 +28,7 @@ def test_each_bit_alone(rig: Rig, chip: HV856, verify: Verify, lamp: str) -> Non
         verify.equal(shown, dict.fromkeys(shown, 0), "independence", code=code)
 
 
-@row("power_on_reset", setup=UNLOADED)
+@row("power_on_reset", setup=RUNNING)
 def test_power_on_reset(rig: Rig, chip: HV856, measure: Measure, verify: Verify) -> None:
     chip.set_brightness(MIXED)
     rig.power_cycle()
@@ -37,7 +36,7 @@ def test_power_on_reset(rig: Rig, chip: HV856, measure: Measure, verify: Verify)
     verify.equal([net for net, lamp in lamps(rig).items() if not lamp.is_dark], [], "lamps")
 
 
-@row("truth_table", setup=UNLOADED)
+@row("truth_table", setup=RUNNING)
 def test_converter_bit(rig: Rig, chip: HV856, measure: Measure, verify: Verify) -> None:
     # CS holds its charge, so only an empty one shows whether the converter runs.
     if measure.idle_volts(0.2).value > SAFE_VOLTS / 2:
@@ -50,7 +49,7 @@ def test_converter_bit(rig: Rig, chip: HV856, measure: Measure, verify: Verify) 
         )
 
 
-@row("truth_table", setup=UNLOADED)
+@row("truth_table", setup=RUNNING.only(*OUTPUTS))
 def test_latch_rule(rig: Rig, chip: HV856, verify: Verify) -> None:
     chip.set_brightness(MIXED)
     chip.shift_without_latch(Word({"EL1": 1, "EL2": 7, "EL3": 2}))
@@ -59,13 +58,13 @@ def test_latch_rule(rig: Rig, chip: HV856, verify: Verify) -> None:
     verify.equal(codes_shown(rig), {**DARK, "EL2": 4}, "latch", latched="last ten bits")
 
 
-@row("vdd", setup=LOADED)
+@row("vdd", setup=LOADED.only(*OUTPUTS))
 def test_function_over_supply(rig: Rig, chip: HV856, verify: Verify) -> None:
     chip.set_brightness(MIXED)
     verify.equal(codes_shown(rig), MIXED, "function")
 
 
-@row("temperature", setup=LOADED)
+@row("temperature", setup=LOADED.only(*OUTPUTS))
 def test_function_over_temperature(rig: Rig, chip: HV856, verify: Verify) -> None:
     chip.set_brightness(MIXED)
     verify.equal(codes_shown(rig), MIXED, "function")

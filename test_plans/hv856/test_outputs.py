@@ -1,28 +1,31 @@
 """The converter and the lamp outputs."""
 
+from dataclasses import replace
+
 import pytest
 
 from bench import signals
 from bench.judging.verdicts import judge
-from bench.plan import Conditions, Measure, On, Reading, Rig, Setup, Verify, row
+from bench.plan import PHOTODIODE, Conditions, Measure, On, Reading, Rig, Setup, Verify, row
 from bench.procedures.currents import require_lamp_load
 from dut.hv856.driver import HV856
 from instruments.reading import Waveform, expanded
 from test_plans.hv856.scope_gain import checked_lamp_voltage
-from test_plans.hv856.setups import ALL_ON, LIT, LOADED, SWITCH_NODE, UNLOADED, all_at, lamps
+from test_plans.hv856.setups import ALL_ON, LOADED, OUTPUTS, RUNNING, SWITCH_NODE, all_at, lamps
 
 BURSTS = 400e-6  # long enough for two bursts of the converter
 LEAD_OHMS = 0.3  # at most, in the source meter's lead and relay
 MOST_LOAD_VOLTS = 7.0  # a switch that needs more is measured at a lower current
+INTO_RESISTOR = Setup(("rload",), scope=("LX",), absent=("inductor",))
 
 
-@row("vcs", setup=UNLOADED)
+@row("vcs", setup=RUNNING.only(volts="CS", unloaded=OUTPUTS))
 def test_regulated_voltage(chip: HV856, measure: Measure, verify: Verify) -> None:
     chip.set_brightness({}, converter=True)
     verify(measure.volts())
 
 
-@row("vlamp", setup=UNLOADED)
+@row("vlamp", setup=lambda at: RUNNING.only(str(at["lamp"]), "COM", unloaded=OUTPUTS))
 @pytest.mark.parametrize("lamp", HV856.LAMPS)
 def test_lamp_voltage(rig: Rig, chip: HV856, verify: Verify, at: Conditions, lamp: str) -> None:
     reading = all_at(rig, chip, 7)[lamp].peak_to_peak
@@ -32,7 +35,7 @@ def test_lamp_voltage(rig: Rig, chip: HV856, verify: Verify, at: Conditions, lam
     verify(reading)
 
 
-@row("fel", setup=UNLOADED)
+@row("fel", setup=RUNNING.only("EL1", "COM"))
 @pytest.mark.parametrize("code", HV856.CODES[1:])
 def test_lamp_frequency(rig: Rig, chip: HV856, verify: Verify, code: int) -> None:
     lamp = all_at(rig, chip, code)["EL1"]
@@ -41,7 +44,7 @@ def test_lamp_frequency(rig: Rig, chip: HV856, verify: Verify, code: int) -> Non
         verify.waveforms("Voltage across the lamp at code 3", {"EL1 − COM": lamp.wave})
 
 
-@row("iin", "vcs_loaded", "fel_loaded", setup=LOADED)
+@row("iin", "vcs_loaded", "fel_loaded", setup=LOADED.only("EL1", "COM", volts="CS"))
 def test_full_load(rig: Rig, chip: HV856, measure: Measure, verify: Verify, at: Conditions) -> None:
     chip.set_brightness(ALL_ON, converter=True)
     volts, amps = measure.volts(), rig.supply_current("VIN")
@@ -52,14 +55,20 @@ def test_full_load(rig: Rig, chip: HV856, measure: Measure, verify: Verify, at: 
     verify(frequency, row="fel_loaded")
 
 
-@row("typical_performance", setup=LIT)
+@row("typical_performance", setup=LOADED.only(volts="CS"))
 def test_typical_performance(
     rig: Rig, chip: HV856, measure: Measure, verify: Verify, at: Conditions
 ) -> None:
     chip.set_brightness({**ALL_ON, "EL1": int(at["code"])})
-    verify(measure.luminance(), "luminance")
+    volts = measure.volts()
     verify(rig.supply_current("VIN"), "iin")
-    verify(signals.mean(measure.capture(["CS"], 14e-3)["CS"]), "vcs")
+    verify(volts, "vcs")
+
+
+@row("typical_performance", setup=Setup(LOADED.parts, meter=PHOTODIODE))
+def test_luminance(chip: HV856, measure: Measure, verify: Verify, at: Conditions) -> None:
+    chip.set_brightness({**ALL_ON, "EL1": int(at["code"])})
+    verify(measure.luminance(), "luminance")
 
 
 def switch_node(chip: HV856, measure: Measure) -> Waveform:
@@ -69,7 +78,7 @@ def switch_node(chip: HV856, measure: Measure) -> Waveform:
     return measure.capture(["LX"], BURSTS, 20_000, trigger=On("LX", top / 2))["LX"]
 
 
-@row("fsw", setup=SWITCH_NODE)
+@row("fsw", setup=SWITCH_NODE.only("LX", volts="CS"))
 def test_switching_frequency(chip: HV856, measure: Measure, verify: Verify) -> None:
     wave = switch_node(chip, measure)
     verify(signals.frequency(wave))
@@ -82,7 +91,7 @@ def test_frequency_ratio(rig: Rig, chip: HV856, measure: Measure, verify: Verify
     verify(switching / lamps(rig, ["EL1"])["EL1"].frequency)
 
 
-@row("isw_peak", setup=SWITCH_NODE)
+@row("isw_peak", setup=SWITCH_NODE.only("LX", volts="CS"))
 def test_peak_switch_current(rig: Rig, chip: HV856, measure: Measure, verify: Verify) -> None:
     """The inductor empties into CS, so its flux is the flyback's height times its width."""
     chip.set_brightness(ALL_ON)
@@ -100,7 +109,7 @@ def switch_duty(measure: Measure, supply: float) -> Reading:
     return -signals.duty(wave) + 100
 
 
-@row("dmax", setup=Setup(("rload",), scope=("LX",), smu="CS", supplies=(("LOAD", "vin"),)))
+@row("dmax", setup=replace(INTO_RESISTOR, smu="CS", supplies=(("LOAD", "vin"),)))
 def test_maximum_duty(
     rig: Rig, chip: HV856, measure: Measure, verify: Verify, at: Conditions
 ) -> None:
@@ -109,7 +118,7 @@ def test_maximum_duty(
     verify(switch_duty(measure, float(at["vin"])))
 
 
-@row("rsw", setup=Setup(("rload",), scope=("LX",), meter="LX", smu="LOAD"))
+@row("rsw", setup=replace(INTO_RESISTOR, meter="LX", smu="LOAD"))
 def test_switch_resistance(
     rig: Rig, chip: HV856, measure: Measure, verify: Verify, at: Conditions
 ) -> None:

@@ -15,6 +15,8 @@ from test_plans.hv856.setups import GENERATED, codes_shown
 # EL1's bits each differ from the one before, so one taken early or late shows. Its code stands
 # nowhere else in the word, and follows zeros, so a missed or doubled clock shows too.
 STRESSED = Word({"EL1": 0b101, "EL2": 0b001, "EL3": 0b100})
+TIMED = GENERATED.only(*GENERATED.scope)
+LEVELS = GENERATED.only("EL1", "COM")
 PERIOD = 2e-6
 CLEARING_PERIOD = 50e-6  # far slower than any trial, so that a slow part still takes the zeros
 GLANCE = 8e-3  # longer than the dark cycles of EL1's code
@@ -48,7 +50,7 @@ def timed_trial(
     return arrives(rig, chip, send), seen
 
 
-@row("tsu", setup=GENERATED)
+@row("tsu", setup=TIMED)
 def test_setup_time(rig: Rig, chip: HV856, verify: Verify) -> None:
     def trial(seconds: float) -> tuple[bool, Reading]:
         works, seen = timed_trial(rig, chip, PERIOD, setup=seconds)
@@ -60,7 +62,7 @@ def test_setup_time(rig: Rig, chip: HV856, verify: Verify) -> None:
     verify.threshold(trial, easy=250e-9, hard=0.0, resolution=1e-9, margin=6e-9)
 
 
-@row("th", setup=GENERATED)
+@row("th", setup=TIMED)
 def test_hold_time(rig: Rig, chip: HV856, verify: Verify) -> None:
     def trial(seconds: float) -> tuple[bool, Reading]:
         works, seen = timed_trial(rig, chip, PERIOD, hold=seconds)
@@ -70,7 +72,7 @@ def test_hold_time(rig: Rig, chip: HV856, verify: Verify) -> None:
     verify.threshold(trial, easy=250e-9, hard=0.0, resolution=1e-9, margin=6e-9)
 
 
-@row("fclk", setup=GENERATED)
+@row("fclk", setup=TIMED)
 def test_clock_rate(rig: Rig, chip: HV856, verify: Verify) -> None:
     def trial(hertz: float) -> tuple[bool, Reading]:
         works, seen = timed_trial(rig, chip, 1 / hertz)
@@ -90,7 +92,7 @@ def level_trial(rig: Rig, chip: HV856, pin: str, low: float, high: float) -> boo
     return arrives(rig, chip, send)
 
 
-@row("vlow", setup=GENERATED)
+@row("vlow", setup=LEVELS)
 @pytest.mark.parametrize("pin", ["SCK", "SDI"])
 def test_low_level(rig: Rig, chip: HV856, verify: Verify, pin: str) -> None:
     def trial(volts: float) -> tuple[bool, Reading]:
@@ -102,7 +104,7 @@ def test_low_level(rig: Rig, chip: HV856, verify: Verify, pin: str) -> None:
     verify.threshold(trial, easy=easy, hard=0.8 * rig.vdd, resolution=0.04, margin=0.04 * rig.vdd)
 
 
-@row("vhigh", setup=GENERATED)
+@row("vhigh", setup=LEVELS)
 @pytest.mark.parametrize("pin", ["SCK", "SDI"])
 def test_high_level(rig: Rig, chip: HV856, verify: Verify, pin: str) -> None:
     def trial(volts: float) -> tuple[bool, Reading]:

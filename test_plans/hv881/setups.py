@@ -14,6 +14,8 @@ RSW = {50e3: "rsw_1m8", 90e3: "rsw_1m", 200e3: "rsw_450k"}
 RSL = {400e3: "rsl_400k", 800e3: "rsl_800k"}
 QUICK = 800  # the lamp frequency at which codes are read, where a row names none
 BANKS = [HV881.LAMPS[first : first + 3] for first in range(0, len(HV881.LAMPS), 3)]
+OUTPUTS = (*HV881.LAMPS, "COM")
+TIMING = ("REL", "RSW", "RSLOPE")  # a second resistor on one of these would change its figure
 ALL_ON = dict.fromkeys(HV881.LAMPS, 15)
 
 
@@ -24,20 +26,30 @@ def resistors(fel: float = 200, fsw: float = 90e3, rsl: float = 800e3) -> tuple[
 def bank(number: int = 0, fel: float = QUICK, fsw: float = 90e3, *, loaded: bool = False) -> Setup:
     """The running converter, with the scope on three outputs and COM."""
     parts = (*resistors(fel, fsw, 400e3), "rreg", "inductor", *["lamps"] * loaded)
-    return Setup(parts, scope=(*BANKS[number], "COM"), meter="CS")
+    return Setup(parts, scope=(*BANKS[number], "COM"), volts="CS", unloaded=TIMING)
 
 
-def bank_of_lamp(at: Conditions) -> Setup:
-    return bank(HV881.LAMPS.index(str(at["lamp"])) // 3)
+def one_lamp(at: Conditions, unloaded: tuple[str, ...] = ()) -> Setup:
+    lamp = str(at["lamp"])
+    return bank(HV881.LAMPS.index(lamp) // 3).only(lamp, "COM", unloaded=unloaded)
+
+
+def any_lamp(setup: Setup) -> Setup:
+    """For a test of function, which reads whatever lamps of its bank are on the scope."""
+    return setup.only(setup.scope[0], "COM")
 
 
 def gate(fel: float = 200, fsw: float = 90e3, rsl: float = 800e3) -> Setup:
     """A capacitor in the MOSFET's place, and the source meter holding CS."""
     parts = (*resistors(fel, fsw, rsl), "rreg", "gate_load")
-    return Setup(parts, scope=("EL1", "COM", "GATE"), smu="CS")
+    bare = (*TIMING, *OUTPUTS, "GATE")
+    return Setup(parts, ("EL1", "COM", "GATE"), smu="CS", absent=("inductor",), unloaded=bare)
 
 
-APPLICATION = Setup((*resistors(), "rreg", "inductor", "lamps"), scope=("EL1", "COM"), meter="CS")
+APPLICATION = Setup(
+    (*resistors(), "rreg", "inductor", "lamps"), scope=("EL1", "COM"), volts="CS", unloaded=TIMING
+)
+FULL_LOAD = APPLICATION.only("COM", volts="CS")
 CLOCKED = replace(bank(fel=0), generator=("SEL", "EN"))
 
 

@@ -5,9 +5,9 @@ import pytest
 from bench.plan import Conditions, Reading, Rig, Setup, Verify, row, shared
 from bench.procedures.currents import current_at, current_at_rail, steady_current
 from dut.hv881.driver import HV881
-from test_plans.hv881.setups import ALL_ON, APPLICATION, full_load, resistors
+from test_plans.hv881.setups import ALL_ON, FULL_LOAD, OUTPUTS, TIMING, full_load, resistors
 
-ON_VDD = Setup((*resistors(), "rreg", "inductor"), smu="VDD")
+ON_VDD = Setup((*resistors(), "rreg", "inductor"), smu="VDD", unloaded=TIMING)
 
 
 def on_pin(at: Conditions) -> Setup:
@@ -20,13 +20,13 @@ def test_disabled_current(rig: Rig, chip: HV881, verify: Verify) -> None:
     verify(steady_current(rig))
 
 
-@row("idd", setup=ON_VDD)
+@row("idd", setup=ON_VDD.only(unloaded=OUTPUTS))
 def test_supply_current(rig: Rig, chip: HV881, verify: Verify) -> None:
     chip.set_brightness(ALL_ON)
     verify(steady_current(rig))
 
 
-@row("iin", setup=APPLICATION)
+@row("iin", setup=FULL_LOAD)
 def test_input_current(rig: Rig, chip: HV881, verify: Verify) -> None:
     verify(full_load(rig, chip)[0])
 

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bench.plan import Conditions, Measure, Reading, Rig, Verify, row
+from bench.plan import Conditions, Measure, Reading, Rig, Setup, Verify, row
 from bench.procedures.linearity import verify_dimming
 from dut.hv881.driver import HV881
 from instruments.errors import Nack
@@ -10,13 +10,15 @@ from test_plans.hv881.setups import (
     ALL_ON,
     BANKS,
     CLOCKED,
+    OUTPUTS,
     QUICK,
+    any_lamp,
     bank,
-    bank_of_lamp,
     codes_shown,
     full_load,
     lamp_frequency,
     lamps,
+    one_lamp,
     shares_at,
     staggered,
     wrong_codes,
@@ -31,7 +33,7 @@ def misread(rig: Rig, chip: HV881, codes: dict[str, int], hertz: float = QUICK) 
     return wrong_codes(codes_shown(rig, hertz), codes)
 
 
-@row("linearity", setup=bank_of_lamp)
+@row("linearity", setup=one_lamp)
 @pytest.mark.parametrize("lamp", HV881.LAMPS)
 def test_linearity(rig: Rig, chip: HV881, verify: Verify, lamp: str) -> None:
     by_code: dict[str, dict[int, Reading]] = {}
@@ -42,7 +44,7 @@ def test_linearity(rig: Rig, chip: HV881, verify: Verify, lamp: str) -> None:
     verify_dimming(verify, shares, lamp)
 
 
-@row("frame", setup=lambda at: bank(int(at["group"])))
+@row("frame", setup=lambda at: bank(int(at["group"])).only(*BANKS[int(at["group"])], "COM"))
 @EVERY_BANK
 def test_order_and_independence(rig: Rig, chip: HV881, verify: Verify, group: int) -> None:
     for step in (5, 10):
@@ -56,7 +58,7 @@ def test_order_and_independence(rig: Rig, chip: HV881, verify: Verify, group: in
         verify.equal(misread(rig, chip, codes), {}, "independence", lit=lit)
 
 
-@row("frame", setup=bank())
+@row("frame", setup=bank().only())
 def test_address(rig: Rig, chip: HV881, verify: Verify) -> None:
     def answers(address: int) -> bool:
         try:
@@ -69,7 +71,7 @@ def test_address(rig: Rig, chip: HV881, verify: Verify) -> None:
     verify.equal([hex(a) for a in range(128) if answers(a)], [hex(HV881.ADDRESS)], "address")
 
 
-@row("frame", setup=bank())
+@row("frame", setup=any_lamp(bank()))
 def test_write_only(rig: Rig, chip: HV881, verify: Verify) -> None:
     chip.set_brightness(MIXED)
     try:
@@ -79,14 +81,14 @@ def test_write_only(rig: Rig, chip: HV881, verify: Verify) -> None:
     verify.equal((answer, wrong_codes(codes_shown(rig), MIXED)), (b"\xff", {}), "write_only")
 
 
-@row("frame", setup=bank(len(BANKS) - 1))
+@row("frame", setup=any_lamp(bank(len(BANKS) - 1)))
 def test_full_speed(rig: Rig, chip: HV881, verify: Verify) -> None:
     for codes in (staggered(12), staggered(1)):
         chip.set_brightness(codes, full_speed=True)
         verify.equal(wrong_codes(codes_shown(rig), codes), {}, "full_speed", code=codes["EL16"])
 
 
-@row("enable", setup=bank())
+@row("enable", setup=bank().only("EL1", "COM", volts="CS"))
 def test_enable(rig: Rig, chip: HV881, measure: Measure, verify: Verify) -> None:
     chip.set_brightness(ALL_ON)
     chip.disable()
@@ -95,7 +97,7 @@ def test_enable(rig: Rig, chip: HV881, measure: Measure, verify: Verify) -> None
     verify.equal(misread(rig, chip, MIXED), {}, "on")
 
 
-@row("sel_clock", setup=CLOCKED)
+@row("sel_clock", setup=CLOCKED.only("COM"))
 def test_sel_clock(rig: Rig, chip: HV881, verify: Verify, at: Conditions) -> None:
     sel = float(at["sel"])
     rig.generator.square("SEL", sel)
@@ -103,20 +105,25 @@ def test_sel_clock(rig: Rig, chip: HV881, verify: Verify, at: Conditions) -> Non
     verify(Reading(sel, 0) / lamp_frequency(rig, sel / HV881.SEL_DIVIDER))
 
 
-@row("sel_range", setup=CLOCKED)
+@row("sel_range", setup=any_lamp(CLOCKED))
 def test_function_over_sel(rig: Rig, chip: HV881, verify: Verify, at: Conditions) -> None:
     rig.generator.square("SEL", float(at["sel"]))
     verify.equal(misread(rig, chip, MIXED, float(at["sel"]) / HV881.SEL_DIVIDER), {}, "function")
 
 
-@row("fel_range", setup=lambda at: bank(fel=float(at["fel"]), loaded=True))
+@row("fel_range", setup=lambda at: any_lamp(bank(fel=float(at["fel"]), loaded=True)))
 def test_function_over_fel(rig: Rig, chip: HV881, verify: Verify, at: Conditions) -> None:
     verify.equal(misread(rig, chip, MIXED, float(at["fel"])), {}, "function")
 
 
-@row("fsw_range", setup=lambda at: bank(fel=200, fsw=float(at["fsw"]), loaded=True))
+@row("fsw_range", setup=lambda at: any_lamp(bank(fel=200, fsw=float(at["fsw"]), loaded=True)))
 def test_function_over_fsw(rig: Rig, chip: HV881, verify: Verify) -> None:
     verify.equal(misread(rig, chip, MIXED, 200), {}, "function")
+
+
+def with_load(group: int, farads: float) -> Setup:
+    loaded = bank(group, loaded=bool(farads))
+    return loaded if farads else loaded.only(*loaded.scope, unloaded=OUTPUTS)
 
 
 def check_under_load(rig: Rig, chip: HV881, verify: Verify, farads: float) -> None:
@@ -125,7 +132,7 @@ def check_under_load(rig: Rig, chip: HV881, verify: Verify, farads: float) -> No
     verify.equal(misread(rig, chip, MIXED), {}, "function")
 
 
-@row("cload", setup=lambda at: bank(int(at["group"]), loaded=bool(at["cload"])))
+@row("cload", setup=lambda at: with_load(int(at["group"]), float(at["cload"])))
 @EVERY_BANK
 def test_function_over_load(
     rig: Rig, chip: HV881, verify: Verify, at: Conditions, group: int
@@ -133,16 +140,16 @@ def test_function_over_load(
     check_under_load(rig, chip, verify, float(at["cload"]))
 
 
-@row("ccom", setup=lambda at: bank(loaded=bool(at["ccom"])))
+@row("ccom", setup=lambda at: with_load(0, float(at["ccom"])))
 def test_function_over_common_load(rig: Rig, chip: HV881, verify: Verify, at: Conditions) -> None:
     check_under_load(rig, chip, verify, float(at["ccom"]))
 
 
-@row("vdd", setup=bank(loaded=True))
+@row("vdd", setup=any_lamp(bank(loaded=True)))
 def test_function_over_supply(rig: Rig, chip: HV881, verify: Verify) -> None:
     verify.equal(misread(rig, chip, MIXED), {}, "function")
 
 
-@row("temperature", setup=bank(loaded=True))
+@row("temperature", setup=any_lamp(bank(loaded=True)))
 def test_function_over_temperature(rig: Rig, chip: HV881, verify: Verify) -> None:
     verify.equal(misread(rig, chip, MIXED), {}, "function")

@@ -7,6 +7,7 @@ from instruments.reading import Waveform
 from test_plans.hv881.setups import ALL_ON, REL, RSW, gate, lamp_frequency, set_by
 
 HELD_CS = 50.0  # far below regulation, so that the switch runs at its largest duty
+ON_GATE = gate().only("GATE")
 
 
 def gate_wave(rig: Rig, chip: HV881, seconds: float, rising: bool = True) -> Waveform:
@@ -17,26 +18,26 @@ def gate_wave(rig: Rig, chip: HV881, seconds: float, rising: bool = True) -> Wav
     return Measure(rig).capture(["GATE"], seconds, 10_000, trigger=trigger, spans=spans)["GATE"]
 
 
-@row("duty", setup=gate())
+@row("duty", setup=ON_GATE)
 def test_largest_duty(rig: Rig, chip: HV881, verify: Verify) -> None:
     wave = gate_wave(rig, chip, 60e-6)
     verify(signals.duty(wave))
     verify.waveforms("Gate drive", {"GATE": wave})
 
 
-@row("fsw", setup=gate())
+@row("fsw", setup=ON_GATE)
 def test_switching_frequency(rig: Rig, chip: HV881, verify: Verify) -> None:
     verify(set_by(rig, RSW[90e3], signals.frequency(gate_wave(rig, chip, 100e-6))))
 
 
-@row("vgate", "tgate_rise", setup=gate())
+@row("vgate", "tgate_rise", setup=ON_GATE)
 def test_gate_rise(rig: Rig, chip: HV881, verify: Verify) -> None:
     wave = gate_wave(rig, chip, 1e-6)
     verify(signals.state_levels(wave).high, row="vgate")
     verify(set_by(rig, "gate_load", signals.rise_time(wave)), row="tgate_rise")
 
 
-@row("tgate_fall", setup=gate())
+@row("tgate_fall", setup=ON_GATE)
 def test_gate_fall(rig: Rig, chip: HV881, verify: Verify) -> None:
     wave = gate_wave(rig, chip, 400e-9, rising=False)
     verify(set_by(rig, "gate_load", signals.fall_time(wave)))

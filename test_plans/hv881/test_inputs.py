@@ -13,7 +13,7 @@ from instruments.errors import Nack, NoSignal
 from test_plans.hv881.setups import ALL_ON, CLOCKED, bank, codes_shown, lamp_frequency
 
 # EL16 takes the frame's last byte, so it shows its code only if the part has kept step throughout.
-GENERATED = replace(bank(), scope=("EL16", "COM", *i2c.BUS), generator=i2c.BUS, meter=None)
+GENERATED = replace(bank(), scope=("EL16", "COM", *i2c.BUS), generator=i2c.BUS, volts=None)
 RELAXED = i2c.Timing(low=3e-6, high=1e-6, data_hold=2.5e-6)
 DATA_LEAD = 60e-9  # ahead of the rising clock, so that no bit is taken for a START or STOP
 HOLD_SHARE = 0.71  # of a period; meets both tH and tSU up to 830 kHz
@@ -96,7 +96,7 @@ def test_clock_rate(rig: Rig, chip: HV881, verify: Verify) -> None:
 
 
 def on_generator(at: Conditions) -> Setup:
-    return GENERATED if at["pin"] in i2c.BUS else CLOCKED
+    return GENERATED if at["pin"] in i2c.BUS else CLOCKED.only("COM")
 
 
 def level_trial(rig: Rig, chip: HV881, pin: str) -> Callable[[float, float], bool]:

@@ -1,40 +1,56 @@
 """Regulation, the lamp outputs and the application circuit."""
 
-from dataclasses import replace
-
 import pytest
 
 from bench import signals
-from bench.plan import PHOTODIODE, Conditions, Measure, On, Reading, Rig, Setup, Verify, row
-from bench.rig.safe_down import SAFE_VOLTS
+from bench.plan import (
+    PHOTODIODE,
+    SAFE_VOLTS,
+    Conditions,
+    Measure,
+    On,
+    Reading,
+    Rig,
+    Setup,
+    Verify,
+    row,
+)
 from dut.hv881.driver import HV881
 from test_plans.hv881.setups import (
     ALL_ON,
     APPLICATION,
+    FULL_LOAD,
+    OUTPUTS,
     QUICK,
     REL,
     RSL,
+    TIMING,
     all_on,
     bank,
-    bank_of_lamp,
     full_load,
     gate,
     lamp_frequency,
+    one_lamp,
     resistors,
     set_by,
 )
 
-REGULATED = Setup((*resistors(QUICK, rsl=400e3), "inductor"), meter="CS", smu="VREG")
+REGULATED = Setup(
+    (*resistors(QUICK, rsl=400e3), "inductor"),
+    meter="CS",
+    smu="VREG",
+    unloaded=(*TIMING, *OUTPUTS, "VREG"),
+)
 VREG_STEP = 2e-3
 
 
-@row("vcs", setup=bank())
+@row("vcs", setup=bank().only(volts="CS", unloaded=OUTPUTS))
 def test_regulated_voltage(chip: HV881, measure: Measure, verify: Verify) -> None:
     chip.set_brightness({})
     verify(measure.volts())
 
 
-@row("vlamp", setup=bank_of_lamp)
+@row("vlamp", setup=lambda at: one_lamp(at, unloaded=OUTPUTS))
 @pytest.mark.parametrize("lamp", HV881.LAMPS)
 def test_lamp_voltage(rig: Rig, chip: HV881, verify: Verify, lamp: str) -> None:
     lit = all_on(rig, chip)[lamp]
@@ -73,13 +89,13 @@ def test_regulation_range(rig: Rig, chip: HV881, verify: Verify) -> None:
     verify.threshold(trial, easy=0.0, hard=hard, resolution=1e-3, margin=margin)
 
 
-@row("fel", setup=APPLICATION)
+@row("fel", setup=APPLICATION.only("COM"))
 def test_lamp_frequency(rig: Rig, chip: HV881, verify: Verify) -> None:
     chip.set_brightness(ALL_ON)
     verify(set_by(rig, REL[200], lamp_frequency(rig, 200)))
 
 
-@row("tf", setup=lambda at: gate(rsl=float(at["rsl"])))
+@row("tf", setup=lambda at: gate(rsl=float(at["rsl"])).only("EL1"))
 def test_output_fall_time(
     rig: Rig, chip: HV881, measure: Measure, verify: Verify, at: Conditions
 ) -> None:
@@ -93,13 +109,13 @@ def test_output_fall_time(
     verify.waveforms("An output's fall", {"EL1": wave})
 
 
-@row("test_data", setup=APPLICATION)
+@row("test_data", setup=FULL_LOAD)
 def test_application_circuit(rig: Rig, chip: HV881, verify: Verify) -> None:
     for quantity, reading in zip(("iin", "vcs", "fel"), full_load(rig, chip), strict=True):
         verify(reading, quantity)
 
 
-@row("test_data", setup=replace(APPLICATION, meter=PHOTODIODE))
+@row("test_data", setup=APPLICATION.only(meter=PHOTODIODE))
 def test_luminance(chip: HV881, measure: Measure, verify: Verify) -> None:
     chip.set_brightness(ALL_ON)
     verify(measure.luminance(), "luminance")

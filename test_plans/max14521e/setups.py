@@ -9,9 +9,12 @@ from dut.max14521e.driver import MAX14521E
 # The scope has four channels, so the lamps are seen in pairs, each with COM and CS.
 PAIRS = {"EL1+EL2": ("EL1", "EL2"), "EL3+EL4": ("EL3", "EL4")}
 LOAD = ("inductor", "lamps")
-FIRST_PAIR = Setup(LOAD, scope=("EL1", "EL2", "COM", "CS"), meter="CS")
+FIRST_PAIR = Setup(LOAD, scope=("EL1", "EL2", "COM", "CS"), volts="CS")
+FIRST_LAMP = FIRST_PAIR.only("EL1", "COM")
+TWO_LAMPS = FIRST_PAIR.only("EL1", "EL2", "COM")
 AUX_DRIVEN = replace(FIRST_PAIR, generator=("AUX",))
-SWITCHING = Setup(("rload",), scope=("LX",), meter="LX", smu="VBAT")
+SWITCHING = Setup(("rload",), scope=("LX",), meter="LX", smu="VBAT", absent=("inductor",))
+OUTPUTS = (*MAX14521E.LAMPS, "COM")
 VOLTS_PER_CODE = 150 / 31  # the peak, to choose ranges and tell codes apart
 CHARGING = 5e-3
 
@@ -32,8 +35,12 @@ def lit(at: Conditions) -> Setup:
     return replace(FIRST_PAIR, scope=(*pair_of(at), "COM", "CS"))
 
 
+def lit_pair(at: Conditions) -> Setup:
+    return lit(at).only(*pair_of(at), "COM")
+
+
 def lit_by_aux(at: Conditions) -> Setup:
-    return replace(lit(at), generator=("AUX",))
+    return replace(lit(at), generator=("AUX",)).only(*pair_of(at), "COM")
 
 
 def lamps(rig: Rig, top_code: float, hertz: float = 200.0, cycles: float = 3) -> dict[str, Lamp]:

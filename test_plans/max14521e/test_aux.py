@@ -37,7 +37,7 @@ def test_level_from_dc(rig: Rig, chip: MAX14521E, verify: Verify, lamp: str) -> 
             verify(other, "unselected", expected=2 * 12 * VOLTS_PER_CODE)
 
 
-@row("aux_level", setup=AUX_DRIVEN)
+@row("aux_level", setup=AUX_DRIVEN.only("EL1", "COM"))
 @pytest.mark.parametrize("frequency", [100e3, 10e6])
 def test_level_from_pwm(rig: Rig, chip: MAX14521E, verify: Verify, frequency: float) -> None:
     chip.reset()
@@ -48,7 +48,7 @@ def test_level_from_pwm(rig: Rig, chip: MAX14521E, verify: Verify, frequency: fl
         verify(swing, "pwm", expected=FULL_SWING * duty / 100, duty=duty)
 
 
-@row("aux_divider", setup=AUX_DRIVEN)
+@row("aux_divider", setup=AUX_DRIVEN.only("EL1", "COM"))
 def test_frequency_from_aux(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     chip.reset()
     rig.generator.square("AUX", TONE)
@@ -60,7 +60,7 @@ def test_frequency_from_aux(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     verify(lamps(rig, 16)["EL1"].frequency, "unselected", expected=200.0)
 
 
-@row("aux_range", setup=AUX_DRIVEN)
+@row("aux_range", setup=AUX_DRIVEN.only(volts="CS"))
 def test_input_range(rig: Rig, chip: MAX14521E, verify: Verify, at: Conditions) -> None:
     def trial(volts: float) -> tuple[bool, Reading]:
         rig.generator.dc("AUX", volts)

@@ -17,6 +17,8 @@ from test_plans.max14521e.setups import FIRST_PAIR, SWITCHING, all_at, driver, s
 CONTACT_OHMS = 0.2  # at most, in the load resistor's relay
 LOCKED_OUT, RUNNING = 1.1, 3.0
 DISCHARGING = 0.06
+ON_LX = SWITCHING.only("LX")
+LOCKING = FIRST_PAIR.only(volts="CS", free_vdd=True)
 
 
 def start(rig: Rig, converter: Converter) -> None:
@@ -44,27 +46,27 @@ def frequency_at(rig: Rig, at: Conditions) -> Reading:
     return all_frequencies(rig, driver(rig), range(code & 16, (code | 15) + 1))[code & 15]
 
 
-@row("fsw_0", setup=SWITCHING)
+@row("fsw_0", setup=ON_LX)
 def test_default_frequency(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(frequency_at(rig, at))
 
 
-@row("fsw_15", setup=SWITCHING)
+@row("fsw_15", setup=ON_LX)
 def test_highest_frequency(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(frequency_at(rig, at))
 
 
-@row("fsw_16", setup=SWITCHING)
+@row("fsw_16", setup=ON_LX)
 def test_lowest_frequency(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(frequency_at(rig, at))
 
 
-@row("fsw_31", setup=SWITCHING)
+@row("fsw_31", setup=ON_LX)
 def test_top_of_low_range(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(frequency_at(rig, at))
 
 
-@row("fsw_table", setup=SWITCHING)
+@row("fsw_table", setup=ON_LX)
 @pytest.mark.parametrize("first", [0, 16])
 def test_frequency_table(rig: Rig, chip: MAX14521E, verify: Verify, first: int) -> None:
     found = all_frequencies(rig, chip, range(first, first + 16))
@@ -76,7 +78,7 @@ def test_frequency_table(rig: Rig, chip: MAX14521E, verify: Verify, first: int) 
     plot_by_code(verify, {f"FSW4 = {first // 16}": found}, "Switching frequency", "Hz")
 
 
-@row("spread", "fm", setup=SWITCHING)
+@row("spread", "fm", setup=ON_LX)
 @pytest.mark.parametrize("divider", SPREAD_DIVIDERS[1:])
 def test_spreading(rig: Rig, verify: Verify, divider: int) -> None:
     converter = Converter(0, divider)
@@ -127,12 +129,12 @@ def lockout_trial(rig: Rig, *, rising: bool) -> Callable[[float], tuple[bool, Re
     return trial
 
 
-@row("vuv", setup=FIRST_PAIR)
+@row("vuv", setup=LOCKING)
 def test_lockout(rig: Rig, verify: Verify) -> None:
     verify.threshold(lockout_trial(rig, rising=True), easy=RUNNING, hard=1.3, resolution=0.03)
 
 
-@row("vuv_hyst", setup=FIRST_PAIR)
+@row("vuv_hyst", setup=LOCKING)
 def test_lockout_hysteresis(rig: Rig, verify: Verify) -> None:
     on, off = (
         signals.search_threshold(lockout_trial(rig, rising=rising), RUNNING, 1.3, 0.004)

@@ -1,5 +1,7 @@
 """Supply and leakage currents, and the resistance of the bridge's switches."""
 
+from dataclasses import replace
+
 import pytest
 
 from bench.plan import Conditions, Measure, Reading, Rig, Setup, Verify, row, shared
@@ -8,9 +10,10 @@ from bench.procedures.i2c import BUS
 from dut.max14521e.driver import MAX14521E
 from dut.max14521e.registers import Slope
 from instruments.reading import expanded
-from test_plans.max14521e.setups import LOAD, all_at, driver, in_chamber
+from test_plans.max14521e.setups import LOAD, OUTPUTS, all_at, driver, in_chamber
 
 SHUT_DOWN = Setup(smu="VDD", generator=BUS)
+HELD = Setup(smu="CS", absent=("inductor",), unloaded=OUTPUTS)
 LEVELS = ["low", "high"]
 PER_KELVIN = 0.07  # a junction's leakage doubles in about 10 K, and the chamber is known to 1 K
 BRIDGE_DUTY = Reading(0.5, expanded(0.005))
@@ -54,13 +57,13 @@ def test_inductor_current(rig: Rig, chip: MAX14521E, verify: Verify, at: Conditi
     verify(leakage(steady_current(rig), at))
 
 
-@row("ilx", setup=Setup(smu="LX"))
+@row("ilx", setup=Setup(smu="LX", unloaded=("LX",)))
 def test_switch_leakage(rig: Rig, chip: MAX14521E, verify: Verify, at: Conditions) -> None:
     chip.hold_in_reset()
     verify(leakage(current_at(rig, float(at["vlx"])), at))
 
 
-@row("ics", setup=Setup(smu="CS"))
+@row("ics", setup=HELD)
 def test_storage_current(rig: Rig, chip: MAX14521E, verify: Verify, at: Conditions) -> None:
     chip.wake()
     verify(current_at(rig, float(at["vcs"])))
@@ -81,7 +84,7 @@ def test_input_leakage(rig: Rig, verify: Verify, at: Conditions, pin: str, level
 
 def pulled(at: Conditions, way: str = "down") -> Setup:
     """One output tied "up" to CS, or "down" through the shunt, with the source meter on CS."""
-    return Setup((f"{str(at.get('lamp', 'COM')).lower()}_{way}",), smu="CS", meter="SHUNT")
+    return replace(HELD, parts=(f"{str(at.get('lamp', 'COM')).lower()}_{way}",), meter="SHUNT")
 
 
 def verify_off_leakage(rig: Rig, verify: Verify, at: Conditions, kind: str) -> None:

@@ -3,7 +3,7 @@
 from bench.plan import Rig, Setup, Verify, row
 from dut.max14521e.driver import BASE_ADDRESS, MAX14521E
 from dut.max14521e.registers import WRITABLE, Register
-from test_plans.max14521e.setups import FIRST_PAIR, LOAD, codes_shown, driver
+from test_plans.max14521e.setups import FIRST_PAIR, LOAD, TWO_LAMPS, codes_shown, driver
 
 MIXED = {"EL1": 31, "EL2": 8}
 DARK = {"EL1": 0, "EL2": 0}
@@ -34,7 +34,7 @@ def test_reset(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     verify.equal(contents(chip), CLEARED, "rb")
 
 
-@row("reset_state", setup=FIRST_PAIR)
+@row("reset_state", setup=FIRST_PAIR.only(free_vdd=True))
 def test_power_on(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     """RB stays high and follows VDD, so that it cannot do the clearing afterwards."""
     chip.reset()
@@ -77,7 +77,7 @@ def test_addresses(chip: MAX14521E, verify: Verify) -> None:
         verify.equal(answering, [address], address=f"{address:#x}")
 
 
-@row("update_command", setup=FIRST_PAIR)
+@row("update_command", setup=TWO_LAMPS)
 def test_update_command(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     chip.reset()
     chip.light(MIXED)
@@ -87,7 +87,7 @@ def test_update_command(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     verify.equal(codes_shown(rig), {"EL1": 0, "EL2": 16}, "applies")
 
 
-@row("enable", setup=FIRST_PAIR)
+@row("enable", setup=TWO_LAMPS)
 def test_enable(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     chip.reset()
     chip.light(MIXED)
@@ -105,7 +105,7 @@ def verify_function(rig: Rig, verify: Verify) -> None:
     verify.equal(codes_shown(rig), MIXED, "function")
 
 
-@row("vdd", setup=FIRST_PAIR)
+@row("vdd", setup=TWO_LAMPS)
 def test_function_over_supply(rig: Rig, verify: Verify) -> None:
     verify_function(rig, verify)
 
@@ -119,6 +119,6 @@ def test_function_over_battery(rig: Rig, chip: MAX14521E, verify: Verify) -> Non
         chip.hold_in_reset()
 
 
-@row("temperature", setup=FIRST_PAIR)
+@row("temperature", setup=TWO_LAMPS)
 def test_function_over_temperature(rig: Rig, verify: Verify) -> None:
     verify_function(rig, verify)

@@ -13,16 +13,21 @@ from dut.max14521e.registers import RAMP_SECONDS, Level, Register, Slope, lamp_h
 from instruments.errors import BenchError
 from instruments.reading import Waveform, expanded
 from test_plans.max14521e.setups import (
+    FIRST_LAMP,
     FIRST_PAIR,
     PAIRS,
+    TWO_LAMPS,
     VOLTS_PER_CODE,
     all_at,
     driver,
     lamps,
     lit,
+    lit_pair,
+    pair_of,
     storage_volts,
 )
 
+ON_CS = FIRST_PAIR.only("CS", volts="CS")
 EACH_PAIR = pytest.mark.parametrize("pair", PAIRS)
 EACH_LAMP = pytest.mark.parametrize("lamp", MAX14521E.LAMPS)
 
@@ -53,25 +58,25 @@ def verify_swing(rig: Rig, verify: Verify, at: Conditions) -> None:
         verify(lamp.peak_to_peak, lamp=net)
 
 
-@row("vpp_8", setup=lit)
+@row("vpp_8", setup=lit_pair)
 @EACH_PAIR
 def test_quarter_swing(rig: Rig, verify: Verify, at: Conditions, pair: str) -> None:
     verify_swing(rig, verify, at)
 
 
-@row("vpp_16", setup=lit)
+@row("vpp_16", setup=lit_pair)
 @EACH_PAIR
 def test_half_swing(rig: Rig, verify: Verify, at: Conditions, pair: str) -> None:
     verify_swing(rig, verify, at)
 
 
-@row("vpp_31", setup=lit)
+@row("vpp_31", setup=lit_pair)
 @EACH_PAIR
 def test_full_swing(rig: Rig, verify: Verify, at: Conditions, pair: str) -> None:
     verify_swing(rig, verify, at)
 
 
-@row("vavg", setup=lit)
+@row("vavg", setup=lambda at: lit(at).only(str(at["lamp"]), "COM"))
 @EACH_LAMP
 def test_average_voltage(rig: Rig, chip: MAX14521E, verify: Verify, lamp: str) -> None:
     """At code 0 the output follows COM, which shows how the two channels differ by themselves."""
@@ -96,17 +101,17 @@ def storage_peak(rig: Rig, at: Conditions) -> Reading:
     return mean.widened(expanded(float(np.percentile(volts, 99) - volts.mean())))
 
 
-@row("vcs_8", setup=FIRST_PAIR)
+@row("vcs_8", setup=ON_CS)
 def test_quarter_peak(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(storage_peak(rig, at))
 
 
-@row("vcs_16", setup=FIRST_PAIR)
+@row("vcs_16", setup=ON_CS)
 def test_half_peak(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(storage_peak(rig, at))
 
 
-@row("vcs_31", setup=FIRST_PAIR)
+@row("vcs_31", setup=ON_CS)
 def test_full_peak(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(storage_peak(rig, at))
 
@@ -116,27 +121,27 @@ def lamp_frequency(rig: Rig, at: Conditions) -> Reading:
     return sines(rig, driver(rig), 31, int(at["fel_code"]), cycles=12)["EL1"].frequency
 
 
-@row("fel_lr_25c", setup=FIRST_PAIR)
+@row("fel_lr_25c", setup=FIRST_LAMP)
 def test_low_frequency_at_room(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(lamp_frequency(rig, at))
 
 
-@row("fel_lr", setup=FIRST_PAIR)
+@row("fel_lr", setup=FIRST_LAMP)
 def test_low_frequency(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(lamp_frequency(rig, at))
 
 
-@row("fel_hr_25c", setup=FIRST_PAIR)
+@row("fel_hr_25c", setup=FIRST_LAMP)
 def test_high_frequency_at_room(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(lamp_frequency(rig, at))
 
 
-@row("fel_hr", setup=FIRST_PAIR)
+@row("fel_hr", setup=FIRST_LAMP)
 def test_high_frequency(rig: Rig, verify: Verify, at: Conditions) -> None:
     verify(lamp_frequency(rig, at))
 
 
-@row("fel_table", setup=FIRST_PAIR)
+@row("fel_table", setup=FIRST_LAMP)
 @pytest.mark.parametrize("octave", range(4))
 def test_frequency_range(rig: Rig, chip: MAX14521E, verify: Verify, octave: int) -> None:
     chip.reset()
@@ -153,7 +158,7 @@ def test_frequency_range(rig: Rig, chip: MAX14521E, verify: Verify, octave: int)
             verify(-error if error.value < 0 else error, "inl", fel_code=octave << 6 | step)
 
 
-@row("linearity", setup=lit)
+@row("linearity", setup=lambda at: lit(at).only(*pair_of(at), "COM", meter="CS"))
 @EACH_LAMP
 def test_linearity(rig: Rig, chip: MAX14521E, verify: Verify, lamp: str) -> None:
     chip.reset()
@@ -176,7 +181,7 @@ def test_linearity(rig: Rig, chip: MAX14521E, verify: Verify, lamp: str) -> None
     verify.equal(lamps(rig, 16)[lamp].is_dark, True, "dark")
 
 
-@row("ramp_table", setup=lit)
+@row("ramp_table", setup=lambda at: lit(at).only("CS", volts="CS"))
 @EACH_LAMP
 def test_ramps(rig: Rig, chip: MAX14521E, measure: Measure, verify: Verify, lamp: str) -> None:
     """Every time on EL1, and each bit of the code on the others. CS follows the one lit lamp."""
@@ -204,7 +209,7 @@ def misfit_percent(wave: Waveform, ideal: np.ndarray) -> Reading:
     return Reading(100 * share, 100 * expanded(wave.gain_error), "%")
 
 
-@row("slope_table", setup=FIRST_PAIR)
+@row("slope_table", setup=FIRST_LAMP)
 def test_slopes(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     chip.reset()
     seen = {}
@@ -221,7 +226,7 @@ def test_slopes(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     verify(edges[Slope.SQUARE] * seen[Slope.SQUARE].frequency * 100, "square_edge")
 
 
-@row("slope_table", setup=FIRST_PAIR)
+@row("slope_table", setup=TWO_LAMPS)
 def test_clamped_sine(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     chip.reset()
     chip.light({"EL1": 31, "EL2": 16})

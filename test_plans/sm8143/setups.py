@@ -12,6 +12,8 @@ LAMP = ("LAMP", "OUT2")
 FILMS = ((), ("one_film",), ("two_films",))
 CYCLES = 4.3
 SLOW_ROCE = 360e3
+# Nothing regulates, so every component that a test does not name would move its figures.
+ONLY_NAMED = Setup(absent=("inductor", "clamp"), unloaded=("OUT2", "OCL", "OCE"))
 
 
 def _resistor(name: str, ohms: float | str) -> str:
@@ -29,12 +31,17 @@ def boosted(at: Conditions, *, clamp: bool = True) -> Setup:
     parts += [_resistor(name, at[name]) for name in ("rocl", "roce")]
     if (rout := at.get("rout", 0)) != 20e3:  # which is always connected
         parts.append(_resistor("rout", rout))
-    return Setup((*parts, *["clamp"] * clamp), scope=(*LAMP, "CHV", "LDR"), meter="CHV")
+    parts += ["clamp"] * clamp
+    return replace(ONLY_NAMED, parts=tuple(parts), scope=(*LAMP, "CHV", "LDR"), volts="CHV")
+
+
+def watched(at: Conditions) -> Setup:
+    return boosted(at).only(*LAMP, volts="CHV")
 
 
 def metered(at: Conditions) -> Setup:
     """The same, powered by the source meter: a supply reads 13 mA to no better than 3 mA."""
-    return replace(boosted(at), scope=LAMP, meter=PHOTODIODE, smu="VDD")
+    return replace(boosted(at), scope=LAMP, volts=None, meter=PHOTODIODE, smu="VDD")
 
 
 def held(
@@ -42,7 +49,7 @@ def held(
 ) -> Setup:
     """No inductor, and CHV on a low supply: harmless with any resistors, or no lamp."""
     parts = ("pull_up", _resistor("rocl", rocl), _resistor("roce", roce), *lamp)
-    return Setup(parts, scope=(*LAMP, "LDR"), supplies=(("CHV", "held"),))
+    return replace(ONLY_NAMED, parts=parts, scope=(*LAMP, "LDR"), supplies=(("CHV", "held"),))
 
 
 def across_lamp(rig: Rig, roce: float | str) -> Waveform:
@@ -59,10 +66,12 @@ def switch_node(rig: Rig, rocl: float) -> Waveform:
 def confirm_load(rig: Rig, chip: SM8143, at: Conditions) -> None:
     """Show by its time constant that the lamp is really there, before anything is boosted.
 
-    A relay is checked once a unit; what the operator fits, each time. Ends disabled.
+    A relay is checked once a unit; what the operator fits, each time; a lamp that is wired for
+    good, never. Ends disabled.
     """
     setup, name = rig.route.setup, _lamp(at)[0]
-    if (confirm_load, name) in rig.memory and not rig.route.by_hand:
+    is_known = (confirm_load, name) in rig.memory and not rig.route.by_hand
+    if is_known or rig.rack.bench.file.parts[name].is_fixed:
         return
     rig.apply(held(roce=SLOW_ROCE, lamp=_lamp(at)), rig.nominal)
     chip.enable()

@@ -4,12 +4,11 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench.plan import Conditions, Measure, Rig, Setup, Verify, row
-from bench.rig.safe_down import SAFE_VOLTS
+from bench.plan import SAFE_VOLTS, Conditions, Measure, Rig, Setup, Verify, row
 from dut.sm8143.driver import SM8143
 from instruments.errors import Unsafe
 from test_plans.sm8143.peaks import peak_of_chv, peak_to_peak
-from test_plans.sm8143.setups import LAMP, across_lamp, boosted, confirm_load, light
+from test_plans.sm8143.setups import LAMP, across_lamp, boosted, confirm_load, light, watched
 
 
 def refusal(rig: Rig, setup: Setup, at: Conditions) -> str:
@@ -33,7 +32,9 @@ def test_enable(rig: Rig, chip: SM8143, measure: Measure, verify: Verify, at: Co
     verify.equal([net for net in waves if np.ptp(waves[net].volts) > 2 * SAFE_VOLTS], [], "off")
 
 
-@row("vchv", setup=lambda at: boosted(at, clamp=False))
+@row(
+    "vchv", setup=lambda at: boosted(at, clamp=False).only(*LAMP, "CHV", volts="CHV", free_vdd=True)
+)
 def test_peak_voltage(rig: Rig, chip: SM8143, verify: Verify, at: Conditions) -> None:
     peak, wave = peak_of_chv(rig, light(rig, chip, at), across_lamp(rig, at["roce"]))
     chip.disable()
@@ -41,7 +42,7 @@ def test_peak_voltage(rig: Rig, chip: SM8143, verify: Verify, at: Conditions) ->
     verify.waveforms("CHV dips as the lamp reverses", {"CHV": wave})
 
 
-@row("load", setup=boosted)
+@row("load", setup=watched)
 def test_load(rig: Rig, chip: SM8143, verify: Verify, at: Conditions) -> None:
     light(rig, chip, at)
     verify(peak_to_peak(across_lamp(rig, at["roce"])), "equivalent")
@@ -51,7 +52,7 @@ def test_load(rig: Rig, chip: SM8143, verify: Verify, at: Conditions) -> None:
     verify.equal("without a load" in refusal(rig, unloaded, at), True, "refused")
 
 
-@row("components", setup=boosted)
+@row("components", setup=watched)
 def test_components(rig: Rig, chip: SM8143, verify: Verify, at: Conditions) -> None:
     light(rig, chip, at)
     verify(peak_to_peak(across_lamp(rig, at["roce"])), "function")

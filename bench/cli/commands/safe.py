@@ -15,23 +15,12 @@ def command(
     ] = "",
     wait: flags.Wait = 0.0,
 ) -> None:
-    """Turn every source off, discharge and measure the fixture, and stop the chamber."""
-    from bench.rig.interrupts import Interrupts
+    """Turn every source off, discharge the fixture, and stop the chamber."""
+    from bench.jobs.make_safe import make_safe
+    from bench.rig.safe_down import warning
 
-    with Interrupts().caught():
-        from bench.rig.safe_down import SAFE_VOLTS, warning
-        from bench.run.options import Options
-        from bench.run.session import Session, chip_of_bench
-
-        session = Session(chip_of_bench(bench, chip), Options(bench=bench, wait=wait))
-        try:
-            problems = session.make_safe()
-        finally:
-            session.close()
+    problems, done, is_virtual = make_safe(bench, chip, wait)
     if problems:
         typer.echo(warning(problems, bench), err=True)
         raise typer.Exit(3)
-    typer.echo(
-        f"The {'VIRTUAL ' if session.control else ''}bench is safe: sources off, "
-        f"{session.chip.datasheet.storage} measured below {SAFE_VOLTS:g} V, relays open."
-    )
+    typer.echo(f"The {'VIRTUAL ' if is_virtual else ''}bench is safe: {done}.")

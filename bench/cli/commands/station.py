@@ -2,26 +2,31 @@
 
 import os
 from pathlib import Path
-from typing import Annotated
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 from typer import Option
 
 from bench.cli import flags
-from bench.rig.interrupts import DEADLINE
-from bench.run.options import Options, parse_virtual
 from reports.errors import Refused
 
+if TYPE_CHECKING:
+    from bench.run.options import Options
 PAGE = "Page"
+GUARDS_WAIT = 15.0  # a killed station's guard may still be discharging
 
 
+@flags.with_options(
+    *flags.ON_A_BENCH, *flags.PART, "layout", profile="production", wait=GUARDS_WAIT
+)
 def command(
+    options: "Options",
     chip: flags.ChipName,
     lot: Annotated[str, Option(help="The lot to begin with.")],
     store: Annotated[str, Option(help="A SQLite file, or a postgresql:// URL.")],
-    bench: Annotated[Path | None, Option(metavar="FILE", help="The bench file.")] = None,
     demo: Annotated[
-        bool, Option("--demo", help="A virtual bench, with another part for each serial.")
+        bool,
+        Option("--demo", help="A virtual bench, with a part for each serial from the tray --seed."),
     ] = False,
     serials: Annotated[
         str | None,
@@ -31,17 +36,12 @@ def command(
     serial_pattern: Annotated[
         str | None, Option(metavar="REGEX", help="What a whole serial must match.")
     ] = None,
-    profile: flags.Profile = "production",
-    limits: flags.Limits = None,
-    rule: flags.Rule = "guarded",
     stop_on_fail: Annotated[
         bool, Option("--stop-on-fail", help="End a unit at its first failed test.")
     ] = False,
     halt_after: Annotated[
         int, Option(min=0, metavar="N", help="Halt when N units in a row do not pass; 0 is never.")
     ] = 5,
-    wait: flags.Wait = 15.0,  # a killed station's guard may still be discharging
-    deadline: flags.Deadline = DEADLINE,
     host: Annotated[
         str, Option(help="Any address but loopback needs a token.", rich_help_panel=PAGE)
     ] = "127.0.0.1",
@@ -52,30 +52,17 @@ def command(
         str | None,
         Option(envvar="ELBENCH_TOKEN", help="What a browser must bring.", rich_help_panel=PAGE),
     ] = None,
-    seed: Annotated[
-        int | None, Option(help="Which tray of parts.", rich_help_panel=flags.VIRTUAL)
-    ] = None,
-    planted: flags.Planted = None,
-    defects: flags.Defects = None,
 ) -> None:
     """Run a production station: test unit after unit, and commit each to the store."""
     from bench.chips.finding import find_chip
     from bench.jobs.station.serials import SerialRule, label, lot_name, read_serials, stream_serials
     from bench.jobs.station.shift import Shift
 
-    if demo == (bench is not None):
+    if demo == (options.bench is not None):
         raise Refused("give either --bench FILE, or --demo for a virtual bench.")
     shift = Shift(
         chip=find_chip(chip),
-        options=Options(
-            bench=bench,
-            profile=profile,
-            limits=limits,
-            rule=rule,
-            wait=wait,
-            deadline=deadline,
-            **parse_virtual(seed, planted, defects),
-        ),
+        options=options,
         store=store,
         lot=lot_name(lot),
         operator=label("operator's name", operator),

@@ -1,13 +1,18 @@
 """elbench wiring"""
 
+from typing import TYPE_CHECKING
+
 import typer
 
 from bench.cli import flags
 
+if TYPE_CHECKING:
+    from bench.run.options import Options
 
-def command(chip: flags.ChipName) -> None:
-    """Print a chip's reference bench file, to save and fill in for your own bench."""
+
+@flags.with_options("layout")
+def command(options: "Options", chip: flags.ChipName) -> None:
+    """Print a layout's bench file, to save and fill in for your own bench."""
     from bench.chips.finding import find_chip
-    from bench.loading.toml_file import TomlFile
 
-    typer.echo(TomlFile.read(find_chip(chip).wiring).text.encode(), nl=False)
+    typer.echo(options.load_bench(find_chip(chip)).source.text.encode(), nl=False)

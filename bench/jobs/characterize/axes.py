@@ -8,8 +8,8 @@ from typing import Literal
 
 from bench.jobs.characterize.request import Written
 from bench.judging.steps import Step
+from bench.wiring.bench import Bench
 from bench.wiring.bench_file import GROUND, Part
-from bench.wiring.file_mistakes import Bench
 from bench.wiring.setups import Setup
 from dut.datasheet import Datasheet
 from dut.rows import Condition

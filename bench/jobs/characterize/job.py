@@ -141,12 +141,13 @@ class Job:
     def _is_inserted(self, tester: Tester, log: SweepLog, serial: str) -> bool:
         self._make_safe(tester, log)
         if "chamber" in tester.session.rack:
-            celsius = tester.session.rack.get("chamber").temperature().value
+            celsius = tester.session.rack.chamber.temperature().value
             if not TOUCHABLE[0] <= celsius <= TOUCHABLE[1]:
                 self._say(
                     f"The chamber is still at {celsius:.0f} °C: do not touch the fixture yet."
                 )
-        self._say(f"The fixture is discharged. Insert {serial}, close the lid and press Enter.")
+        self._say(f"Safe-down: {tester.session.safety.done}.")
+        self._say(f"Insert {serial}, close the lid and press Enter.")
         while answer := sys.stdin.readline():
             if answer.strip() in ("", serial):  # a scanner types the serial first
                 return True

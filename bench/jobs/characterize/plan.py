@@ -17,13 +17,13 @@ from bench.judging.required_rows import row_infos
 from bench.plugin.tester import Tester
 from bench.run.options import Options
 from bench.run.unit import SOFTWARE
-from bench.wiring.file_mistakes import Bench, load_bench
+from bench.wiring.bench import Bench
 from reports.characterization.log import Header, Scope, Sweep, read_sweep
 from reports.errors import Refused
 
 AS_INSERTED = "in socket"
 # An instrument may move to another address, or be calibrated, in the middle of a sweep.
-_INCIDENTAL = {"resource", "timeout", "calibrated", "calibration_due"}
+_INCIDENTAL = {"resource", "timeout", "baud", "calibrated", "calibration_due"}
 
 
 @dataclass(frozen=True)
@@ -84,7 +84,7 @@ def _identity(header: Header) -> dict[str, object]:
 
 def make_plan(tester: Tester, options: Options, request: Request) -> Plan:
     chip, sheet = tester.chip, tester.chip.datasheet
-    bench = load_bench(options.bench or chip.wiring, chip)
+    bench = options.load_bench(chip)
     Limits(sheet, options.limits)  # a bad file is refused before the estimate is shown
     virtual = options.bench is None or bench.file.virtual is not None
     if request.serials and options.bench is None:
@@ -109,7 +109,7 @@ def make_plan(tester: Tester, options: Options, request: Request) -> Plan:
         },
         planted={**options.planted, **dict.fromkeys(options.defects, "defect")},
         nominal=sheet.nominal,
-        rows=row_infos(sheet, "full"),
+        rows=row_infos(chip, "full"),
     )
     values = {axis.name: list(axis.values) for axis in axes}
     scope = Scope(axes=values, units=units, points=len(points), left_out=left_out)

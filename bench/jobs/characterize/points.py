@@ -12,7 +12,7 @@ from typing import Any
 
 from bench.jobs.characterize.axes import LOAD, Axis
 from bench.judging.steps import Step, ordered
-from bench.wiring.file_mistakes import Bench
+from bench.wiring.bench import Bench
 from bench.wiring.setups import Setup
 from dut.datasheet import Datasheet
 from dut.rows import Condition

@@ -10,11 +10,11 @@ from bench.chips.finding import Chip
 from bench.jobs.characterize.axes import Axis
 from bench.jobs.characterize.points import Planned
 from bench.judging.steps import Step
-from bench.wiring.file_mistakes import Bench
+from bench.wiring.bench import Bench
+from bench.wiring.lacks import Unavailable
 from bench.wiring.ratings import Ratings
-from bench.wiring.routing import Route, Router, Unavailable
+from bench.wiring.routing import Route, Router
 from dut.driver import Fitted, Port
-from dut.rows import ROOM_CELSIUS
 from instruments.errors import StimulusRefused, Unsafe
 from reports.errors import Refused
 from reports.units import condition_unit, format_conditions
@@ -32,9 +32,7 @@ def runnable(
     left_out: dict[str, dict[str, None]] = {}
     for point in points:
         try:
-            if point.step.celsius != ROOM_CELSIUS and "chamber" not in bench.file.instruments:
-                raise Unavailable("the bench has no chamber")
-            route = router.route(point.step.setup)
+            route = router.route(point.step.setup, dict(point.step.at.items()))
             _check_stimuli(point, route, ratings, chip, bench)
             kept.append(point)
         except Unavailable as lack:
@@ -128,9 +126,4 @@ class _Circuit:
         return float(self.step.at[self.chip.datasheet.supplies[net].condition])
 
     def fitted(self) -> list[Fitted]:
-        return [
-            Fitted(part.kind, part.value, part.tolerance_percent, pair)
-            for name, part in self.bench.file.parts.items()
-            if name in self.step.setup.parts or (part.relay is None and not part.by_hand)
-            for pair in part.between
-        ]
+        return self.bench.wiring.fitted(self.step.setup.parts)

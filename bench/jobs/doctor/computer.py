@@ -9,7 +9,7 @@ from pathlib import Path
 
 from bench.jobs.doctor.findings import Finding, Status
 from bench.loading import shadows
-from bench.wiring.file_mistakes import Bench
+from bench.wiring.bench import Bench
 
 SOON_DAYS = 30
 MEASURING_NOTHING = ("switch", "adapter")

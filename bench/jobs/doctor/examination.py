@@ -3,32 +3,30 @@
 from __future__ import annotations
 
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable
 from datetime import date
 from functools import cached_property, partial
 from pathlib import Path
 
+from bench.chips.finding import Chip, chips_near, find_chip
 from bench.jobs.doctor import fixture
 from bench.jobs.doctor.computer import check_calibration, check_packages, usb_advice
 from bench.jobs.doctor.findings import Diagnosis, Finding, failure
+from bench.loading.toml_file import TomlFile
 from bench.rig.fixture_check import (
     REFERENCE_TOLERANCE,
     REFERENCE_VOLTS,
     check_contact,
+    check_logic,
     check_probes,
-)
-from bench.rig.relay_check import (
-    check_discharge_relay,
-    check_logic_relays,
-    check_relays,
     unprovable_relays,
 )
-from bench.rig.safe_down import SAFE_VOLTS
+from bench.rig.relay_check import RelayCheck
+from bench.rig.safe_down import safe_command
 from bench.run.options import Options
-from bench.run.session import Session, chip_of_bench
+from bench.run.session import Session
 from bench.wiring.file_mistakes import ROLES, load_bench
-from bench.wiring.relay_trials import Planner
-from bench.wiring.routing import Unavailable
+from bench.wiring.lacks import Unavailable
 from dut.rows import ROOM_CELSIUS
 from instruments.errors import BenchError
 
@@ -37,7 +35,7 @@ Check = Callable[[], Finding | str]  # a text says what was found to be right
 
 
 def examine(path: Path, chip_name: str = "", wait: float = 0.0) -> Diagnosis:
-    chip, options = chip_of_bench(path, chip_name), Options(bench=path, wait=wait)
+    chip, options = _chip_of(path, chip_name), Options(bench=path, wait=wait)
     bench = load_bench(path, chip)
     diagnosis = Diagnosis(bench.file.virtual is not None)
     diagnosis.findings += [*check_packages(), *check_calibration(bench, date.today())]
@@ -56,24 +54,30 @@ def examine(path: Path, chip_name: str = "", wait: float = 0.0) -> Diagnosis:
         finally:
             diagnosis.unconfirmed = session.make_safe(prove_monitors=not session.watch.is_stopping)
     if diagnosis.unconfirmed:
-        mend = f"Do not touch the fixture. Mend that, then run: elbench safe --bench {path}"
+        mend = f"Do not touch the fixture. Mend that, then run: {safe_command(path)}"
         diagnosis.findings.append(
             Finding("safe", "", "fail", " ".join(diagnosis.unconfirmed), mend)
         )
     else:
-        detail = f"Sources off, {chip.datasheet.storage} below {SAFE_VOLTS:g} V, relays open."
+        detail = f"Confirmed: {session.safety.done}."
         diagnosis.findings.append(Finding("safe", "", "ok", detail))
     return diagnosis
+
+
+def _chip_of(path: Path, named: str) -> Chip:
+    wired_for = TomlFile.read(path).data.get("chip", "")
+    return find_chip(named or chips_near(path, str(wired_for))[0])
 
 
 class Examination:
     def __init__(self, session: Session, findings: list[Finding]) -> None:
         self._rig, self._rack, self._findings = session.rig, session.rack, findings
+        self._relay_check = session.relays
         self._broken: dict[str, str] = {}  # what a check may need, and why it cannot have it
 
     def run(self) -> None:
         rig, rack = self._rig, self._rack
-        if rig.safe_down():
+        if rig.safety.safe_down():
             self._broken["safe"] = "the bench is not confirmed safe, so nothing is powered"
         if "adapter" in rack:
             self._try("usb", "adapter", self._usb, (), breaks="adapter")
@@ -82,14 +86,16 @@ class Examination:
         self._try("cards", "", self._cards, ("switch",), breaks="cards")
         self._try("lid", "", self._lid, ("smu",), breaks="lid")
         # Each of these ends in a safe-down, which needs every source.
-        cold: tuple[str, ...] = ("safe", "switch", "cards", "lid", "supply")
-        cold += tuple(name for name in ("smu", "generator", "adapter") if name in rack)
-        inputs = rig.planner.inputs
+        cold: tuple[str, ...] = ("safe", "cards", "lid", "supply")
+        cold += tuple(name for name in ("switch", "smu", "generator", "adapter") if name in rack)
+        inputs = self._relay_check.planner.inputs
         for terminal in inputs:
             needs = (*cold, terminal.partition(".")[0])
             self._try("probe", terminal, partial(self._probe, terminal), needs, breaks=terminal)
         sound = [terminal for terminal in inputs if terminal not in self._broken]
-        self._try("wiring", "relays", partial(self._relays, sound), cold, breaks="relays")
+        self._try(
+            "wiring", "relays", partial(self._relays, sound), (*cold, "switch"), breaks="relays"
+        )
         self._try("wiring", "discharge", self._discharge, (*cold, "smu"), breaks="discharge")
         self._powered((*cold, "relays", "discharge"))
 
@@ -145,7 +151,7 @@ class Examination:
 
     def _usb(self) -> Finding | str:
         try:
-            self._rack.get("adapter").identity()
+            self._rack.adapter.identity()
         except BenchError as error:
             if not (advice := usb_advice(error)):
                 raise
@@ -160,7 +166,7 @@ class Examination:
         return str(instrument.identity())
 
     def _cards(self) -> Finding | str:
-        switch, file = self._rack.get("switch"), self._rack.bench.file
+        switch, file = self._rack.switch, self._rack.bench.file
         if not hasattr(switch, "cards"):
             raise Unavailable("this switch does not name its cards")
         fitted = switch.cards()
@@ -175,25 +181,24 @@ class Examination:
         return ", ".join(f"{card} in slot {slot}" for slot, card in sorted(wanted.items())) + "."
 
     def _lid(self) -> Finding | str:
-        if self._rack.get("smu").interlock_closed():
+        if self._rack.smu.interlock_closed():
             return "The interlock is closed. Run once with the lid open, to see this check fail."
         mend = "Close the lid. If it is shut, check its lead to the source meter's interlock."
         return Finding("lid", "", "fail", "The interlock is open.", mend)
 
     @cached_property
-    def _all_probes_read_right(self) -> bool:
+    def _probes_read_right(self) -> list[str]:
+        """All at once, which is quicker; none if any of them is wrong."""
         if self._obstacle(("scope", "meter")):
-            return False
+            return []
         try:
-            check_probes(self._rig)
+            return check_probes(self._rig, self._relay_check.planner.inputs)
         except BenchError:
-            return False
-        return True
+            return []
 
     def _probe(self, terminal: str) -> str:
-        if not self._all_probes_read_right:
-            with self._only([terminal]):
-                check_probes(self._rig)
+        if terminal not in self._probes_read_right and not check_probes(self._rig, [terminal]):
+            raise Unavailable("it reaches no reference net")
         probe = self._rack.bench.file.probes.get(terminal)
         through = f" at {probe.factor:g}:1" if probe else ""
         return f"Reads {REFERENCE_VOLTS:g} V{through}, within {100 * REFERENCE_TOLERANCE:g} %."
@@ -203,17 +208,17 @@ class Examination:
         if not inputs:
             self._broken["relays"] = "no probe reads right"
             return Finding("wiring", "relays", "not_checked", "Because no probe reads right.")
-        with self._only(inputs):
-            check_relays(self._rig)
-            discharge = self._rack.bench.file.discharge.relay
-            unseen = [relay for relay in unprovable_relays(self._rig) if relay != discharge]
+        check = RelayCheck(self._rig.safety, self._rig.datasheet, inputs)
+        if not check.prove():
+            raise Unavailable("no probe can see a relay")
+        discharge = self._rack.bench.wiring.discharge_relay
+        unseen = [relay for relay in unprovable_relays(self._rig, check) if relay != discharge]
         beyond = f" No probe can prove {', '.join(map(str, unseen))}." if unseen else ""
         return f"Each relay that a probe can see closes and opens.{beyond}"
 
     def _discharge(self) -> str:
-        if not self._rack.bench.wiring.paths("smu", self._rig.datasheet.storage):
-            raise Unavailable("the source meter does not reach the storage capacitor")
-        check_discharge_relay(self._rig)
+        if not self._relay_check.prove_discharge():
+            raise Unavailable("the source meter sees no discharge relay on the storage capacitor")
         return "Its relay switches the resistor."
 
     def _socket(self) -> Finding | str:
@@ -237,15 +242,6 @@ class Examination:
         return fixture.check_leakage(self._rig, net)
 
     def _logic(self) -> str:
-        check_logic_relays(self._rig)
+        if not check_logic(self._rig):
+            raise Unavailable("the scope reaches no logic input that can be powered")
         return "Each logic input that the scope reaches follows the adapter."
-
-    @contextlib.contextmanager
-    def _only(self, inputs: list[str]) -> Iterator[None]:
-        rig, whole = self._rig, self._rig.planner
-        rig.planner = Planner(rig.rack.bench.wiring, rig.datasheet)
-        rig.planner.inputs = inputs
-        try:
-            yield
-        finally:
-            rig.planner = whole

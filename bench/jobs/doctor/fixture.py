@@ -14,7 +14,7 @@ from bench.rig.measure import Measure, On
 from bench.rig.rig import Rig
 from bench.wiring.bench_file import GROUND
 from bench.wiring.graph import is_terminal
-from bench.wiring.routing import Unavailable
+from bench.wiring.lacks import Unavailable
 from bench.wiring.setups import Setup
 from instruments.errors import Compliance, Nack, NoSignal
 from reports.units import format_value
@@ -83,9 +83,8 @@ def leakage_nets(rig: Rig) -> Iterator[str]:
     """The pins that the source meter can have to itself."""
     conducting = [
         pair
-        for name, part in rig.rack.bench.file.parts.items()
+        for part in rig.rack.bench.wiring.connected(rig.datasheet.contact_parts).values()
         if part.kind in ("resistor", "inductor")
-        and (name in rig.datasheet.contact_parts or (part.relay is None and not part.by_hand))
         for pair in part.between
     ]
     for net in rig.datasheet.ratings:

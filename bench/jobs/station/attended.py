@@ -28,7 +28,7 @@ class Attended:
         self._recent: deque[Attempt] = deque(maxlen=RECENT)
         self._lot: str | None = None
         self._cut_short = False
-        line.session.rig.prompt = self._prompt
+        line.session.hands.prompt = self._prompt
         desk.show(
             chip=line.tester.chip.id,
             station=line.session.rack.bench.file.station,
@@ -60,6 +60,8 @@ class Attended:
         shown = self._forwarding() | self._fitness() | (self._lot_figures() if job else {})
         if isinstance(job, Start | Resume):
             shown |= {"phase": "ready", "safe": line.safe, "halted": line.halted}
+            safety = line.session.safety
+            shown |= {"safe_down": sentence(safety.done), "measured": safety.was_measured}
             shown |= {"virtual": line.virtual, "aborting": False, "prompt": ""}
         self._desk.show(**shown, **ending)
 

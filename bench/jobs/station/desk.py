@@ -55,7 +55,7 @@ class Desk:
             "lot": lot,
             "operator": operator,
             "pattern": rule.pattern,
-            **dict.fromkeys(("serial", "halted", "unfit", "refused", "prompt"), ""),
+            **dict.fromkeys(("serial", "halted", "unfit", "refused", "prompt", "safe_down"), ""),
             **dict.fromkeys(("unit", "yield", "backlog")),
             "forwarding_problem": "",
             "progress": untested,
@@ -128,7 +128,7 @@ class Desk:
             self.jobs.put(Refresh())
 
     def ask(self, instruction: str) -> None:
-        """Wait for the operator. The rig asks only once it has measured the fixture discharged."""
+        """Wait for the operator. The rig asks only after a confirmed safe-down."""
         self._confirmed.clear()
         self.show(phase="prompt", prompt=instruction, safe=True)
         while not (self._confirmed.wait(WAIT_SECONDS) or self._abort.is_set()):

@@ -6,7 +6,7 @@ from datetime import date
 from pathlib import Path
 
 from bench.run.session import Session
-from bench.wiring.file_mistakes import Bench
+from bench.wiring.bench import Bench
 from reports.errors import Refused
 
 MEASURE_NOTHING = ("adapter", "switch")

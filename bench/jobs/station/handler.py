@@ -29,7 +29,7 @@ def run_serials(
         answer({"serial": serial, "verdict": "refused", "cause": str(error), "safe": line.safe})
 
     if line.session.control is None:
-        line.session.rig.prompt = ask_on_terminal if _has_terminal() else None
+        line.session.hands.prompt = ask_on_terminal if _has_terminal() else None
     line.resume()
     if line.halted:
         raise Halted(line.halted)

@@ -94,7 +94,7 @@ class Line:
         self.ledger = ledger
         self.stopping = stopping
         self.virtual = session.control is not None
-        self.safe = False  # discharge was measured, and nothing was powered since
+        self.safe = False  # safe-down was confirmed, and nothing was powered since
         self.halted = ""
         self._halt_after = halt_after
         self._failures = 0
@@ -107,14 +107,14 @@ class Line:
             out=ledger.folder,
             reports=False,
             stop_on_fail=stop_on_fail,
-            plots=session.options.profile == "full",
+            plots=session.options.profile != "production",
         )
 
     def require_fit(self) -> None:
         self._fitness.require()
 
     def resume(self) -> None:
-        """Measure the bench safe, and store what could not be. What still fails halts it again."""
+        """Make the bench safe, and store what could not be. What still fails halts it again."""
         self.halted, self._failures = "", 0
         with self.stopping.deferred():
             problems = self.session.make_safe()

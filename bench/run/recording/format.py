@@ -15,7 +15,7 @@ from pydantic import BaseModel, ConfigDict, TypeAdapter
 from instruments import errors
 from instruments.tap import Data, Kind
 from reports.errors import Refused
-from reports.record import UnitVerdict
+from reports.record import Profile, UnitVerdict
 
 FILE_NAME = "transcript.jsonl"
 LARGEST = 200_000_000  # bytes
@@ -42,7 +42,7 @@ class Header(BaseModel):
     chip: str
     serial: str
     hashes: dict[str, str]
-    profile: Literal["full", "production"]
+    profile: Profile
     rule: Literal["guarded", "simple"]
     rows: list[str] | None
     tests: list[str]

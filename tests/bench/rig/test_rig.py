@@ -9,7 +9,7 @@ from bench.chips.finding import find_chip
 from bench.rig.measure import Measure
 from bench.run.options import Options
 from bench.run.session import Session
-from bench.wiring.routing import Unavailable
+from bench.wiring.lacks import Unavailable
 from bench.wiring.setups import Setup
 from instruments.errors import Unsafe
 

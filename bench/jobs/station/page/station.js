@@ -48,9 +48,9 @@ function fill(id, items, draw) {
 
 function hazard() {
   if (lost) return ["danger", "STATION LOST", "High voltage may be present. Keep the lid shut."];
-  if (state.safe && !starting) return ["safe", "Discharged", "Sources are off, and the fixture measures below 10 V."];
+  if (state.safe && !starting) return ["safe", state.measured ? "Discharged" : "Sources off", state.safe_down];
   if (state.phase === "ready" && !starting) return ["danger", "NOT CONFIRMED SAFE", "High voltage may be present. Keep the lid shut."];
-  return ["live", "HIGH VOLTAGE", "Keep the lid shut until discharge is measured."];
+  return ["live", "HIGH VOLTAGE", "Keep the lid shut until it is discharged."];
 }
 
 function panel() {
@@ -59,7 +59,7 @@ function panel() {
     return { kind: "danger", word: "DO NOT OPEN", cause };
   }
   const { phase, unit, progress, serial } = state;
-  if (phase === "checking") return { kind: "checking", word: "CHECKING", cause: "Switching the sources off and measuring the discharge." };
+  if (phase === "checking") return { kind: "checking", word: "CHECKING", cause: "Switching the sources off and discharging." };
   if (phase === "prompt") return { kind: "prompt", serial, word: "FIXTURE", bin: state.prompt };
   if (phase === "testing") {
     const cause = state.aborting ? "Switching off and discharging." : progress?.now || (progress ? "Checking the fixture, discharging and storing." : "");
