@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import inspect
 import sys
 from collections.abc import Generator, Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
@@ -83,7 +82,7 @@ class Runner:
         self._run = UnitRun(session, unit, steps, self._is_partial(chip, items))
         folders = {item.path.parent for item, own in self.catalogue.chips.items() if own is chip}
         folders |= {chip.plans}
-        drivers = [*session.rack.bench.driver_files, Path(inspect.getfile(chip.driver))]
+        drivers = [*session.rack.bench.driver_files, *(c.plans / "driver.py" for c in chip.lineage)]
         self._origins = Origins(folders, drivers)
         self._threads = PlanThreads(self._origins)
         self._within_unit.enter_context(self._threads.watched())

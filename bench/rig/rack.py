@@ -43,7 +43,7 @@ class Rack:
         self.clock = self._taped("bench", self._clock)
         self.was_used = False  # since the last whole safe-down
         self.untruthful: set[str] = set()  # sources that have claimed to be off while on
-        self._vouched: set[str] = set()
+        self.vouched: set[str] = set()  # sources that have owned to being on
         self._usb_backend = usb_backend
         self._connected: dict[str, Instrument] = {}
 
@@ -101,11 +101,11 @@ class Rack:
 
     def vouch(self, name: str) -> None:
         """Call with the source just turned on: a driver that cannot see that proves nothing."""
-        if name not in self._vouched:
+        if name not in self.vouched:
             if not self.source(name).is_on():
                 self.untruthful.add(name)
                 raise Unsafe(f"{self.label(name)}: was turned on, but its driver says it is off.")
-            self._vouched.add(name)
+            self.vouched.add(name)
             self.untruthful.discard(name)
 
     def _as(self, name: str, role: type[Role]) -> Role:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 
 from bench.rig.connecting import Wires
@@ -11,6 +11,9 @@ from bench.rig.discharge import Discharge
 from bench.rig.rack import Rack
 from bench.rig.switching_off import LOGIC_THEN_POWER, attempt, sources_off, supply_is_dead
 from instruments.errors import InterlockOpen, Unsafe
+
+TRIAL_AMPS = 0.01
+SPARE_PINS = [f"AC{number}" for number in range(7)]
 
 
 class Safety:
@@ -84,6 +87,30 @@ class Safety:
         finally:
             self._is_borrowed = False
             self.power_down()
+
+    def try_own_drivers(self) -> bool:
+        """Turn on, at no voltage, each source whose user's driver has never been seen to say "on".
+
+        Returns whether there was any, in which case safe-down must follow.
+        """
+        rack, wiring = self.rack, self.rack.bench.wiring
+        spare = [pin for pin in SPARE_PINS if f"adapter.{pin}" not in wiring.terminals("adapter")]
+        turn_on: dict[str, Callable[[], object]] = {
+            "adapter": lambda: rack.adapter.set_pins({spare[0]: True}),
+            "generator": lambda: rack.generator.dc(1, 0.0),
+            "smu": lambda: rack.smu.force_voltage(0.0, TRIAL_AMPS),
+            "supply": lambda: rack.supply.apply(1, 0.0, TRIAL_AMPS),
+        }
+        unknown = [name for name in turn_on if name in rack and name not in rack.vouched]
+        if not (names := list(filter(rack.bench.has_own_driver, unknown))):
+            return False
+        rack.watch.powering()
+        self.is_powered = True
+        for name in names:
+            with suppress(Exception):  # a driver that cannot is shown neither true nor false
+                turn_on[name]()
+                rack.vouch(name)
+        return True
 
     def check_lid(self) -> None:
         if "smu" in self.rack and not self.rack.smu.interlock_closed():

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import os
+from pathlib import Path
 from typing import Any, TextIO, cast
 
 
@@ -29,7 +30,7 @@ class _Forgiving:
 
     def _discard(self) -> None:
         """From now on; or Python's last flush would change the exit status."""
-        with contextlib.suppress(OSError, ValueError), open(os.devnull, "wb") as nowhere:
+        with contextlib.suppress(OSError, ValueError), Path(os.devnull).open("wb") as nowhere:
             os.dup2(nowhere.fileno(), self._stream.fileno())
 
 

@@ -68,6 +68,8 @@ class HeldBench:
         safety = self.safety
         with self.watch.shielded():
             problems = safety.safe_down()
+            if not problems and not self.watch.is_stopping and safety.try_own_drivers():
+                problems = safety.safe_down()
             is_blind = BLIND in self.doubt
             if prove_monitors and not problems:
                 with suppress(BenchError):  # which proves nothing either way

@@ -35,9 +35,11 @@ class Bench:
     def driver(self, name: str) -> type[Instrument]:
         return driver_for(self.file.instruments[name].model, self.source.path.parent)
 
+    def has_own_driver(self, name: str) -> bool:
+        """One that is not part of elbench."""
+        return not self.driver(name).__module__.startswith("instruments.")
+
     @cached_property
     def driver_files(self) -> list[Path]:
-        """The source of each driver that is not part of elbench."""
-        drivers = map(self.driver, self.file.instruments)
-        own = [driver for driver in drivers if not driver.__module__.startswith("instruments.")]
-        return [Path(inspect.getfile(driver)) for driver in own]
+        own = filter(self.has_own_driver, self.file.instruments)
+        return [Path(inspect.getfile(self.driver(name))) for name in own]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from typing import NamedTuple
 
-_NAMES = {"smu": "source meter", "adapter": "USB adapter"}
+_NAMES = {"smu": "source meter"}
 
 
 class Lack(NamedTuple):
@@ -22,7 +22,9 @@ class Unavailable(Exception):
 
 def no_instrument(role: str) -> Lack:
     name = _NAMES.get(role, role)
-    return Lack(f"the bench has no {name}", f"a {name}")
+    as_written = f" ({role})" if name != role else ""
+    article = "an" if name[0] in "aeiou" else "a"
+    return Lack(f"the bench has no {name}{as_written}", f"{article} {name}")
 
 
 def no_path(role: str, nets: list[str]) -> Lack:

@@ -57,6 +57,10 @@ class Tape:
     def __init__(self, live):
         self._live, self._calls, self._replay = live, [], None
 
+    @property
+    def __class__(self):
+        return type(self._live)  # the rack checks each driver's role
+
     def rewind(self):
         self._replay = itertools.cycle(self._calls)
 

@@ -59,10 +59,10 @@ def each_alone(tester):
     rig, begin, marks = tester.session.rig, tester._runner.begin, []
 
     def between_tests(_=None):
-        assert not rig.safe_down()
+        assert not rig.safety.safe_down()
         marks.append(Counter(rig.clock.spent()))
-        assert not rig.safe_down(every_monitor=False)
-        rig.memory.clear()
+        assert not rig.safety.safe_down(every_monitor=False)
+        tester.session.rig.memory.clear()
 
     with patch.object(tester._runner, "begin", lambda *unit: (begin(*unit), between_tests())):
         passed_unit(tester, between_tests)

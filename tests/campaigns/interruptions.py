@@ -1,6 +1,6 @@
-"""Seeded interruptions and faults at random points of real `elbench run` processes.
+"""Seeded interruptions and faults at random points of real `elbench` processes.
 
-python -m tests.campaigns.interruptions [--count 200] [--first 0]. Needs Linux.
+python -m tests.campaigns.interruptions [--count 300] [--first 0]. Needs Linux.
 """
 
 import argparse
@@ -16,17 +16,20 @@ from dataclasses import dataclass, field
 from pathlib import Path
 
 from reports.record import EXIT_STATUS
+from tests.bench.broken_drivers import CASES, bench_file_with
 from tests.bench.served import Served, journalled, record_in, until, verdicts_told
+from tests.campaigns.station_aborts import AbortedStation
 
 ROWS = ("--profile", "production", "--rows", "vcs,vlamp,iddq,ilogic,tsu")
 BENCH_SECONDS = 7.0  # about what those rows take, with the checks around them
-DEADLINE = 6.0
 BAD_PARTS = [{"ilogic": 5e-7}, {"iddq": 4e-7}, {"vcs": 118.0}, {"tsu": 60e-9}]
 SIGNALS = ["SIGINT", "SIGINT twice", "SIGTERM", "SIGHUP", "SIGKILL", "SIGKILL group", "SIGSTOP"]
+SIGNALS += ["SIGTSTP"]
 TWINS = ["late_reply", "no_reply", "drop_link", "trickle", "non_ascii", "ignored_setting", "usb"]
 FIXTURE = ["unplugged_probe", "wrong_probe", "relay_stuck_open", "relay_stuck_closed"]
 FIXTURE += ["open_lid", "empty_socket", "shorted_part"]
 KINDS = [*SIGNALS, *TWINS, *FIXTURE, "full disk", "SIGKILL, one silent", "SIGTERM, one silent"]
+KINDS += [*["station abort"] * 5, *["broken driver"] * 5]
 INSTRUMENTS = ["scope", "supply", "meter", "smu", "generator", "switch"]
 RELAYS = [*range(201, 216), 220, 240, 101, 109, 112, 121]
 
@@ -35,7 +38,7 @@ RELAYS = [*range(201, 216), 220, 240, 101, 109, 112, 121]
 class Trial:
     kind: str
     what: str = ""
-    seconds_to_off: float | None = None  # after a signal; after a hang, from its deadline
+    seconds_to_off: float | None = None  # after a signal
     violations: list = field(default_factory=list)
     verdict: str | None = None
     text: str = ""
@@ -50,13 +53,18 @@ def run_trial(bench, seed, out, kind=None):
         for name in INSTRUMENTS:
             bench.ask("misbehave", instrument=name, fault="single_connection")
     spent = _busy_seconds(bench) + rng.uniform(0, BENCH_SECONDS)
-    run = bench.run(out, *ROWS, *(("--deadline", DEADLINE) if trial.kind == "SIGSTOP" else ()))
+    run = bench.run(out, *ROWS)
     until(lambda: _busy_seconds(bench) > spent or run.poll() is not None)
     finished = journalled(out)
     was_over = record_in(out) is not None
     started, silent = time.monotonic(), _strike(trial, bench, run, rng)
     was_over |= record_in(out) is not None
     last_on = started
+    if trial.kind == "SIGSTOP":  # with the sources off, only its deadline would end it
+        time.sleep(1.0)
+        last_on = time.monotonic() if bench.sources_on() else started
+        run.signal_group(signal.SIGTERM)
+        run.signal_group(signal.SIGCONT)
     while run.poll() is None or time.monotonic() < started + 1.5:
         if set(bench.sources_on()) - {silent}:
             last_on = time.monotonic()
@@ -66,13 +74,40 @@ def run_trial(bench, seed, out, kind=None):
         time.sleep(0.01)
     status = run.finish()
     if trial.kind.startswith("SIG"):
-        trial.seconds_to_off = max(0, last_on - started - DEADLINE * (trial.kind == "SIGSTOP"))
+        trial.seconds_to_off = last_on - started
     trial.text, record = run.text, record_in(out)
     trial.verdict = record and record["verdict"]
     found = _violations(trial, status, record, out, finished, bool(planted), was_over)
     # An instrument that ignores every "off" is beyond software; the operator must be told.
     if bench.sources_on() and not (silent and "NOT CONFIRMED SAFE" in run.text):
         found["source left on"] = True
+    trial.violations = [name for name, happened in found.items() if happened]
+    return trial
+
+
+def abort_trial(station, seed):
+    rng = random.Random(seed)
+    verdict, found = station.trial(seed, rng, rng.choice(BAD_PARTS))
+    return Trial("station abort", verdict=verdict, violations=[n for n in found if found[n]])
+
+
+def driver_trial(bench, number, out):
+    """A run with a broken driver, then `elbench safe` with that driver, and with a sound one."""
+    role, fault = CASES[number % len(CASES)]
+    trial = Trial("broken driver", f"{role}: {fault}")
+    bench.mend(planted=random.Random(number).choice([{}, *BAD_PARTS]))
+    is_bad = bool(bench.ask("part")["planted"])
+    file = bench_file_with(bench.file, out.with_name(f"{out.name}-bench"), role, fault)
+    run = bench.start("run", "hv856", "--bench", file, "--out", out, *ROWS)
+    status, record = run.finish(), record_in(out)
+    trial.text, trial.verdict = run.text, record and record["verdict"]
+    found = _violations(trial, status, record, out, [], is_bad, was_over=False)
+    found["source left on"] = bool(bench.sources_on()) and (not record or record["safe"])
+    for each in (file, bench.file):
+        safe = bench.start("safe", "--bench", each)
+        found["source left on"] |= safe.finish() == 0 and bool(bench.sources_on())
+        trial.text += safe.text
+    found["not recovered"] = safe.returncode != 0
     trial.violations = [name for name, happened in found.items() if happened]
     return trial
 
@@ -129,7 +164,7 @@ def _violations(trial, status, record, out, finished, is_bad, was_over):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--count", type=int, default=200)
+    parser.add_argument("--count", type=int, default=300)
     parser.add_argument("--first", type=int, default=0)
     arguments = parser.parse_args()
     trials = []
@@ -139,9 +174,18 @@ def main():
             stack.enter_context(contextlib.closing(Served(folder / str(real), realtime=real)))
             for real in (False, True)
         )
+        station = AbortedStation(folder / "station", ROWS[-1].split(","))
+        stack.callback(station.close)
         for seed in range(arguments.first, arguments.first + arguments.count):
-            is_paced = seed % 5 == 0
-            trial = run_trial(paced if is_paced else fast, seed, folder / f"out-{seed}")
+            kind, out, is_paced = KINDS[seed % len(KINDS)], folder / f"out-{seed}", False
+            if kind == "station abort":
+                trial = abort_trial(station, seed)
+            elif kind == "broken driver":
+                earlier = (KINDS[each % len(KINDS)] for each in range(seed))
+                trial = driver_trial(fast, sum(each == kind for each in earlier), out)
+            else:
+                is_paced = seed % 6 == 0
+                trial = run_trial(paced if is_paced else fast, seed, out)
             trials.append(trial)
             off = "" if trial.seconds_to_off is None else f"off in {trial.seconds_to_off:.2f} s"
             pace = "real time" * is_paced
@@ -149,7 +193,9 @@ def main():
             print(trial.text[-1500:] if trial.violations else "", end="", flush=True)
     counts = Counter(name for trial in trials for name in trial.violations)
     print(f"\n{len(trials)} trials, by verdict: {dict(Counter(t.verdict for t in trials))}")
-    for name in dict.fromkeys(["source left on", "unearned pass", "result lost", *counts]):
+    for name in dict.fromkeys(
+        ["source left on", "unearned pass", "good part blamed", "result lost", *counts]
+    ):
         print(f"{name}: {counts[name]}")
     worst = max((trial.seconds_to_off or 0 for trial in trials), default=0)
     print(f"worst time to off: {worst:.2f} s")

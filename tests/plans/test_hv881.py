@@ -96,7 +96,7 @@ def test_a_missing_load_and_stimuli_out_of_range_are_the_benchs_fault():
         for beyond in ({"vdd": 6.0}, {"fsw": 250e3}, {"fel": 100.0}, {"ccom": 20e-9}):
             with pytest.raises(Unsafe, match="operating range"):
                 rig.apply(setups.CLOCKED, nominal | beyond)
-        assert rig.safe_down() == []
+        assert rig.safety.safe_down() == []
         tester.session.control.ask("fault", kind="relay_stuck_open", relay=235)
         return tester.test(Unit(rows=frozenset({"iin"})))
 

@@ -104,7 +104,7 @@ def on_the_bench(work):
         rig, control = tester.session.rig, tester.session.control
 
         def fresh(setup, address=0x78, **at):
-            rig.safe_down()
+            rig.safety.safe_down()
             control.ask("insert", seed=0)
             rig.apply(setup, CHIP.datasheet.nominal | at)
             rig.chip.reset(address)
@@ -112,7 +112,7 @@ def on_the_bench(work):
         try:
             work(rig, fresh, control)
         finally:
-            rig.safe_down()
+            rig.safety.safe_down()
 
     with_tester(CHIP, Options(), job)
 

@@ -28,13 +28,14 @@ UNLOADED = ("inductor_470u", "rocl_91k", "roce_180k")
 def run_mishaps(tester):
     """A lamp that the bench file promises, and that is not there."""
     rig, control = tester.session.rig, tester.session.control
-    operator, white = rig.prompt, Part(rows=("white_lamp",))
+    hands = tester.session.hands
+    operator, white = hands.prompt, Part(rows=("white_lamp",))
     control.ask("fit_by_hand", parts=[])
-    rig.prompt = lambda parts: None
+    hands.prompt = lambda parts: None
     found = {"idle operator": run_part(tester, white)}
-    rig.prompt = None
+    hands.prompt = None
     found["no operator"] = run_part(tester, white)
-    rig.prompt = operator
+    hands.prompt = operator
     control.ask(
         "fault", kind="relay_stuck_open", relay=rig.rack.bench.file.parts["lamp_30cm2"].relay
     )
@@ -143,8 +144,8 @@ def test_no_route_enables_an_unloaded_part_which_that_would_destroy(tmp_path):
     (wiring := tmp_path / "bench.toml").write_text(text, "utf-8")
 
     def work(tester):
-        rig, control = tester.session.rig, tester.session.control
         tester.session.prepare()
+        rig, control = tester.session.rig, tester.session.control
         for how, raise_ena in [
             ({}, rig.chip.enable),
             ({}, lambda: rig.chip.port.set_pins({"ENA": True})),
@@ -171,6 +172,6 @@ def test_no_route_enables_an_unloaded_part_which_that_would_destroy(tmp_path):
         rig.apply(Setup(UNLOADED), CHIP.datasheet.nominal)
         assert control.ask("state")["damage"] == ""
         rig.chip.enable()
-        return control.ask("state")["damage"], rig.safe_down()
+        return control.ask("state")["damage"], rig.safety.safe_down()
 
     assert with_tester(replace(CHIP, wiring=wiring), Options(), work) == ("run without a load", [])

@@ -34,7 +34,7 @@ class Axis:
         if self.kind == "load":
             if any(name in self.swapped for name in step.setup.parts):
                 return [value for value in self.values if value != NO_LOAD]  # it needs one
-            return self.values if self._watches_lamps(step.setup) else ()
+            return self.values if self._watches_lamps(step.setup.widest) else ()
         if self.kind == "supply" and any(self.name in row.beyond for row in step.rows):
             return ()  # such a test moves the supply itself
         if self.name in step.conditions:
@@ -64,13 +64,16 @@ class Axis:
     def loaded(self, setup: Setup, value: Condition) -> Setup:
         wanted = [] if value == NO_LOAD else str(value).split("+")
         parts = [name for name in setup.parts if name not in self.swapped] + wanted
-        return setup if set(parts) == set(setup.parts) else replace(setup, parts=tuple(parts))
+        if set(parts) == set(setup.parts):
+            return setup
+        shares = setup.shares and self.loaded(setup.shares, value)
+        return replace(setup, parts=tuple(parts), shares=shares)
 
     def _watches_lamps(self, setup: Setup) -> bool:
         """Only lamps are ever added: any other part may short what the test has connected."""
         ends = {net for part in self.swapped.values() for pair in part.between for net in pair}
         lamps = all(part.kind == "lamp" for part in self.swapped.values())
-        return lamps and bool((ends - {GROUND}) & {*setup.scope, setup.meter})
+        return lamps and bool((ends - {GROUND}) & {*setup.scope, setup.meter, setup.volts})
 
 
 def _reaches_chip(net: str, setup: Setup, bench: Bench) -> bool:

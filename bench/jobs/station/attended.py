@@ -60,8 +60,7 @@ class Attended:
         shown = self._forwarding() | self._fitness() | (self._lot_figures() if job else {})
         if isinstance(job, Start | Resume):
             shown |= {"phase": "ready", "safe": line.safe, "halted": line.halted}
-            safety = line.session.safety
-            shown |= {"safe_down": sentence(safety.done), "measured": safety.was_measured}
+            shown |= self._safe_down()
             shown |= {"virtual": line.virtual, "aborting": False, "prompt": ""}
         self._desk.show(**shown, **ending)
 
@@ -88,7 +87,12 @@ class Attended:
             "progress": progress.view(running=False),
         }
 
+    def _safe_down(self) -> dict[str, Any]:
+        safety = self._line.session.safety
+        return {"safe_down": sentence(safety.done), "measured": safety.was_measured}
+
     def _prompt(self, parts: list[str]) -> None:
+        self._desk.show(**self._safe_down())
         self._desk.ask(instruction(parts))
         if control := self._line.session.control:
             control.ask("fit_by_hand", parts=parts)

@@ -3,6 +3,8 @@
 import pytest
 
 from bench.cli import main
+from bench.plugin.coverage import Coverage
+from bench.run.options import Options
 
 
 def edit(path, old, new):
@@ -19,3 +21,7 @@ def status_of(*arguments):
     with pytest.raises(SystemExit) as ended:
         main([str(argument) for argument in arguments])
     return ended.value.code
+
+
+def coverage(chip):
+    return Coverage(chip, Options()).rows

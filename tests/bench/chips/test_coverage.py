@@ -3,9 +3,8 @@ import csv
 import pytest
 
 from bench.chips.finding import built_in_chips, find_chip
-from bench.plugin.coverage import coverage
 from bench.wiring.file_mistakes import load_bench
-from tests.bench.chips.support import edit, status_of
+from tests.bench.chips.support import coverage, edit, status_of
 from tests.plans.support import Part, run_parts
 
 

@@ -8,11 +8,10 @@ import pytest
 
 from bench.chips.finding import find_chip
 from bench.chips.scaffold import create_project
-from bench.plugin.coverage import coverage
 from bench.plugin.tester import with_tester
 from bench.run.options import Options
 from reports.errors import Refused
-from tests.bench.chips.support import append, edit, status_of
+from tests.bench.chips.support import append, coverage, edit, status_of
 from tests.plans.support import Part, elbench, record_in, run_parts
 
 OWN_PLAN = """

@@ -1,12 +1,14 @@
 """Runs that are stopped, killed or hung, as real processes."""
 
+import contextlib
 import signal
 import sys
 
 import pytest
 
 from tests.bench.served import journalled, record_in, until, verdicts_told
-from tests.campaigns.interruptions import run_trial
+from tests.campaigns.interruptions import abort_trial, run_trial
+from tests.campaigns.station_aborts import AbortedStation
 
 pytestmark = pytest.mark.skipif(sys.platform != "linux", reason="needs Linux's signals and limits")
 STALLING = """
@@ -25,6 +27,11 @@ def test_campaign_subset(bench, tmp_path, seed, kind):
     trial = run_trial(bench, seed, tmp_path / "out", kind)
     assert trial.violations == [], trial.text
     assert trial.verdict not in ("pass", "partial")
+
+
+def test_campaign_subset_at_the_station(tmp_path):
+    with contextlib.closing(AbortedStation(tmp_path, ["vcs", "iddq", "ilogic", "tsu"])) as station:
+        assert abort_trial(station, 1).violations == []
 
 
 def test_a_spinning_plan_is_stopped_at_its_deadline(bench, plans, tmp_path):

@@ -7,8 +7,8 @@ import pytest
 
 from bench.chips.finding import find_chip
 from bench.plugin.tester import with_tester
-from bench.rig.fixture_check import check_fixture
-from bench.rig.relay_check import FixtureFault, check_relays, every_goal, unprovable_relays
+from bench.rig.fixture_check import check_fixture, unprovable_relays
+from bench.rig.relay_check import FixtureFault
 from bench.run.options import Options, Unit
 from tests.plans.support import Part, run_parts
 
@@ -118,17 +118,17 @@ def test_blind_monitors_confirm_nothing_until_mended(records):
 
 def test_each_fixture_relay_is_proved_cold_or_listed():
     def work(tester):
-        rig, control, missed = tester.session.rig, tester.session.control, set()
+        relays, control, missed = tester.session.relays, tester.session.control, set()
         tester.session.prepare()
-        check_fixture(rig)
-        for goal in every_goal(rig):
-            if goal.relay > 200 and rig.planner.ways(goal):
+        check_fixture(rig := tester.session.rig, relays)
+        for goal in relays.every_goal:
+            if goal.relay > 200 and relays.planner.ways(goal):
                 control.ask("fault", **stuck(goal.relay, "open" if goal.closes else "closed"))
                 with contextlib.suppress(FixtureFault):
-                    check_relays(rig, [goal])
+                    relays.prove([goal])
                     missed.add(goal)
                 control.ask("fault", kind="none")
-        return missed, unprovable_relays(rig), control.ask("state")
+        return missed, unprovable_relays(rig, relays), control.ask("state")
 
     missed, unprovable, state = with_tester(CHIP, Options(), work)
     assert missed == set()
@@ -136,17 +136,16 @@ def test_each_fixture_relay_is_proved_cold_or_listed():
     assert (state["hot_switches"], state["damage"]) == (0, "")
 
 
-def test_abort_acts_within_a_test():
+def test_abort_acts_within_a_test(monkeypatch):
     def work(tester):
-        abort, rig = threading.Event(), tester.session.rig
-        send = rig.chip.set_brightness
+        abort, send = threading.Event(), CHIP.driver.set_brightness
 
         def send_and_abort(*arguments, **options):
             send(*arguments, **options)
-            if rig.route.scope:
+            if tester.session.rig.route.scope:
                 abort.set()
 
-        rig.chip.set_brightness = send_and_abort
+        monkeypatch.setattr(CHIP.driver, "set_brightness", send_and_abort)
         ended = []
         record = tester.test(Unit(rows=frozenset({"vcs"}), abort=abort, on_test=ended.append))
         return record, ended, tester.session.control.ask("state")["sources_on"]

@@ -56,7 +56,7 @@ def test_a_source_meter_on_vdd_goes_off_after_the_translators_supply():
         for net in ("VDD", "CS"):
             rig.apply(Setup(smu=net), rig.nominal)
             rig.smu.force_voltage(rig.vdd)
-            rig.power_down()
+            rig.safety.power_down()
         return order.copy()
 
     assert with_tester(find_chip("hv856"), Options(), work) == ["supply", "smu", "smu", "supply"]

@@ -29,7 +29,7 @@ def rig(session):
     session.control.ask("insert", seed=0)
     session.prepare()
     yield session.rig
-    assert session.rig.safe_down() == []
+    assert session.rig.safety.safe_down() == []
 
 
 @pytest.fixture
@@ -102,7 +102,7 @@ def test_storage_keeps_its_charge_until_safe_down_discharges_it(rig, state):
     Measure(rig).volts()
     rig.rack.get("supply").off()
     assert state()["cs_volts"] > 30
-    assert rig.safe_down() == []
+    assert rig.safety.safe_down() == []
     assert state()["cs_volts"] < 1
 
 
@@ -119,7 +119,7 @@ def test_the_scope_ranges_itself(rig, span):
 @pytest.mark.parametrize(
     ("setup", "missing"),
     [
-        (Setup(smu="EL1"), "cannot connect the smu to EL1"),
+        (Setup(smu="EL1"), "cannot connect the source meter to EL1"),
         (Setup(parts=("flux_capacitor",)), "no part named flux_capacitor"),
         (Setup(scope=("EL1", "EL2", "CS")), "cannot connect the scope"),
     ],

@@ -143,11 +143,12 @@ def test_the_guard_adds_its_ending_to_a_torn_journal(tmp_path):
     journal.update(new_record(contact="pass"))
     journal.close()
     path.write_bytes(path.read_bytes() + b'{"result":{"ro')
-    complete_killed_unit(tmp_path, "another run's", "Not this.", [], reports=False)
-    complete_killed_unit(tmp_path, record.id, "Killed.", [], reports=False)
+    complete_killed_unit(tmp_path, "another run's", "Not this.", [], "sources off", reports=False)
+    complete_killed_unit(tmp_path, record.id, "Killed.", [], "sources off", reports=False)
     found = recover(path)
     assert (found.safe, found.problems, found.contact) == (True, ["Killed."], "pass")
     assert [result.verdict for result in found.results] == ["error"]
+    assert found.safe_down == "sources off"
 
 
 def test_the_guard_leaves_a_finished_record_alone(tmp_path):
@@ -155,7 +156,7 @@ def test_the_guard_leaves_a_finished_record_alone(tmp_path):
     Journal(tmp_path / "journal.jsonl", record).close()
     save_record(record, tmp_path / "record.json")
     before = (tmp_path / "record.json").stat()
-    complete_killed_unit(tmp_path, record.id, "Killed.", ["smu on"], reports=True)
+    complete_killed_unit(tmp_path, record.id, "Killed.", ["smu on"], "", reports=True)
     assert (tmp_path / "record.json").stat().st_mtime_ns == before.st_mtime_ns
     assert load_record(tmp_path / "record.json") == record
     assert "FAIL" in (tmp_path / "junit.xml").read_text(encoding="utf-8")

@@ -10,7 +10,7 @@ import usb.core
 
 from bench.chips.finding import find_chip
 from bench.plugin.tester import with_tester
-from bench.rig import safe_down as safety
+from bench.rig import switching_off
 from bench.run.launch import start_virtual
 from bench.run.options import Options, Unit
 from bench.run.recording import format as transcript_format
@@ -51,7 +51,7 @@ def _served(tmp_path_factory):
 @pytest.fixture
 def served(_served, tmp_path, monkeypatch):
     monkeypatch.setenv("ELBENCH_LOCKS", str(tmp_path / "locks"))
-    monkeypatch.setattr("bench.run.session.Guard", NoGuard)
+    monkeypatch.setattr("bench.run.holding.Guard", NoGuard)
     for name in _served.control.ask("addresses"):
         _served.control.ask("misbehave", instrument=name, fault="none")
     _served.control.ask("insert", seed=0)
@@ -104,7 +104,7 @@ def test_a_replay_of_a_real_run_is_marked_in_every_output(recorded, tmp_path, ca
     ids=["late reply", "dropped link", "replug", "silent in safe-down"],
 )
 def test_a_fault_replays_as_it_happened(served, tmp_path, monkeypatch, fault, words):
-    monkeypatch.setattr(safety, "RETRY_SECONDS", 0.4)
+    monkeypatch.setattr(switching_off, "RETRY_SECONDS", 0.4)
     waiting = [fault]
     original = run(
         served, tmp_path, lambda: waiting and served.control.ask("misbehave", **waiting.pop())

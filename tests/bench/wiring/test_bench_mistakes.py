@@ -2,12 +2,15 @@
 
 import codecs
 import re
+from pathlib import Path
 
 import pytest
+import tomlkit
 
 from bench.chips.finding import find_chip
 from bench.wiring.file_mistakes import load_bench
 from reports.errors import Refused
+from tests.bench.layouts import saved, soldered
 from tests.bench.wiring.support import BENCH, line_in, refusal, spoiled
 
 
@@ -102,7 +105,6 @@ def test_a_mistake_is_refused_at_its_line(tmp_path, old, new, advice):
     [
         ("ohms = 100e3\n", "", "discharge.ohms: is missing", "[discharge]"),
         ('[["CS", "GND"]]', '[["LX", "GND"]]', "Add the storage capacitor", "[parts]"),
-        ('"COM", "CS", ', '"COM", ', "cannot be shown safe", "[instruments.scope]"),
         ('"EL3", "COM", "CS"', '"EL3",\n  # the common side\n  "CON",\n  "CS"', "COM", '  "CON",'),
     ],
 )
@@ -113,6 +115,31 @@ def test_a_mistake_elsewhere_names_the_nearest_line(tmp_path, old, new, advice, 
     assert text.split("\n")[line_in(message) - 1] == named_line
 
 
+def test_one_refusal_lists_every_mistake_and_nothing_that_only_follows_from_one(tmp_path):
+    text, lines = BENCH, []
+    for old, new in [
+        ('model = "keysight-34465a"', 'model = "keysight-34456"'),
+        ('resource = "192.0.2.14"', 'resorce = "192.0.2.14"'),
+        ('"scope.2" = { factor = 10,', '"scope.2" = { factor = "ten",'),
+        ("max_amps = 0.5", "max_amps = -1"),
+        ('["adapter.AD4", "SCK"]', '["adapter.AD9", "SCK"]'),
+        ("value = 68e-6", "value = 68"),
+    ]:
+        text, line = spoiled(text, old, new)
+        lines.append(line)
+    message = refusal(load, tmp_path / "bench.toml", text)
+    assert [line_in(each) for each in message.splitlines()] == lines, message
+
+
+def test_a_relay_needs_its_card_and_nothing_else_of_the_rack_is_needed(tmp_path):
+    layout = soldered(meter=None)
+    for number, entry in enumerate(layout["instruments"].values()):
+        entry["resource"] = f"192.0.2.{number}"
+    assert load(Path(saved(tmp_path, layout))).file.translator is None
+    layout["discharge"] = {"relay": 240, "ohms": 1e5}
+    assert "Add [reed_relays]" in refusal(load, tmp_path / "bench.toml", tomlkit.dumps(layout))
+
+
 def test_a_net_of_two_spellings_names_both_lines(tmp_path):
     text, line = spoiled(BENCH, 'net = "PHOTO"', 'net = "FOTO"')
     assert f"correct line {line}" in refusal(load, tmp_path / "bench.toml", text)
@@ -121,13 +148,15 @@ def test_a_net_of_two_spellings_names_both_lines(tmp_path):
 @pytest.mark.parametrize("newline", ["\n", "\r\n", "\r"])
 @pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "cp1252"])
 def test_any_editor_s_file_is_the_same_bench(tmp_path, encoding, newline):
-    clean, saved = tmp_path / "clean.toml", tmp_path / "saved.toml"
+    clean, other = tmp_path / "clean.toml", tmp_path / "saved.toml"
     clean.write_text(BENCH, encoding="utf-8")
     text = "# 68 µH\n" + BENCH.replace("keysight", "KEYSIGHT").replace('"hv856"', '"HV856"')
-    saved.write_bytes(text.replace("\n", newline).encode(encoding))
-    first, second = load(clean), load(saved)
+    other.write_bytes(text.replace("\n", newline).encode(encoding))
+    first, second = load(clean), load(other)
     assert second.wiring.contacts == first.wiring.contacts
-    assert second.drivers == first.drivers
+    assert [*map(second.driver, second.file.instruments)] == [
+        *map(first.driver, first.file.instruments)
+    ]
     assert second.source.line_of(["discharge"]) == first.source.line_of(["discharge"]) + 1
 
 

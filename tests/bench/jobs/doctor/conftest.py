@@ -26,7 +26,7 @@ def _benches(tmp_path_factory):
 def served(_benches, monkeypatch, tmp_path):
     """A chip's virtual bench, with no fault and an empty socket."""
     monkeypatch.setenv("ELBENCH_LOCKS", str(tmp_path / "locks"))
-    monkeypatch.setattr("bench.run.session.Guard", NoGuard)
+    monkeypatch.setattr("bench.run.holding.Guard", NoGuard)
     monkeypatch.chdir(tmp_path)
 
     def get(chip="hv856"):
