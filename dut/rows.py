@@ -18,7 +18,7 @@ from pydantic import (
     model_validator,
 )
 
-from dut.units import UNITS, known_unit, to_base
+from dut.units import known_unit, scale_of, to_base
 
 Condition = StrictInt | StrictFloat | str
 Conditions = Mapping[str, Condition]
@@ -44,7 +44,7 @@ class OfSupply(Data):
     """A figure that follows VDD."""
 
     times_vdd: float
-    plus: float = 0.0
+    plus: float = 0.0  # in the row's unit
 
     def __str__(self) -> str:
         share = "VDD" if self.times_vdd == 1 else f"{self.times_vdd:g} VDD"
@@ -81,13 +81,13 @@ class Span(Data):
             if low > high:
                 raise ValueError(f"{below} {low:g} is above {above} {high:g}. Put them in order")
         for name, figure in figures.items():
-            if isinstance(figure, OfSupply) and self.unit != "V":
-                raise Misplaced([name], 'follows VDD, so its unit must be "V"')
+            if isinstance(figure, OfSupply) and self.base_unit != "V":
+                raise Misplaced([name], 'follows VDD, so its unit must be "V" or a multiple')
         return self
 
     @property
     def base_unit(self) -> str:
-        return UNITS[self.unit][0]
+        return scale_of(self.unit)[0]
 
     @cached_property
     def _in_base_units(self) -> list[Figure]:
@@ -95,11 +95,11 @@ class Span(Data):
         return [to_base(f, self.unit) if isinstance(f, float) else f for f in figures]
 
     def printed(self, vdd: float) -> Bounds:
+        def at_supply(figure: OfSupply) -> float:
+            return to_base(figure.times_vdd * vdd + to_base(figure.plus, self.unit), "V")
+
         return Bounds(
-            *(
-                to_base(f.times_vdd * vdd + f.plus, self.unit) if isinstance(f, OfSupply) else f
-                for f in self._in_base_units
-            )
+            *(at_supply(f) if isinstance(f, OfSupply) else f for f in self._in_base_units)
         )
 
 

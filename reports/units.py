@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+import contextlib
 import math
 from decimal import ROUND_CEILING, Decimal
 
+from reports.errors import Refused
 from reports.record import Conditions, Result
+from reports.tables.quantities import unit_power
 
 PREFIXES = {-15: "f", -12: "p", -9: "n", -6: "µ", -3: "m", 0: "", 3: "k", 6: "M", 9: "G"}
-PREFIXED_UNITS = {"V", "A", "Hz", "s", "Ω", "F", "H", "W"}
+PREFIXED_UNITS = {"V", "A", "Hz", "s", "Ω", "F", "H", "W", "C", "J", "T", "m", "V·s", "SPS", "bps"}
 _POWERS = {prefix: power for power, prefix in PREFIXES.items()} | {"u": -6, "\u03bc": -6}
 _MOST_DIGITS = 9
 _WORDS = {
@@ -34,14 +37,22 @@ _CONDITION_UNITS = {
 
 def scale_for(magnitude: float, unit: str, like: str = "") -> tuple[int, str]:
     """The power of ten in which to print numbers of this size, and the unit with its prefix."""
-    if unit not in PREFIXED_UNITS:
+    like = like.replace("\u2126", "Ω").replace("ohm", "Ω")
+    prefixed = unit.partition("/")[0] in PREFIXED_UNITS
+    if prefixed and like.endswith(unit) and like.removesuffix(unit) in _POWERS:
+        power = _POWERS[like.removesuffix(unit)]
+        return power, PREFIXES[power] + unit
+    with contextlib.suppress(Refused):  # a row's unit need not fit each of its quantities
+        # A prefix alone would fit any unit.
+        if like and like not in _POWERS:
+            return unit_power(like, unit), like
+    if not prefixed:
         return 0, unit
-    like = like.replace("\u2126", "Ω").replace("ohm", "Ω").removesuffix("pp")
-    power = _POWERS.get(like.removesuffix(unit)) if like.endswith(unit) else None
-    if power is None:
-        # Rounded first, so that 999.99 mV becomes 1 V and not 1000 mV.
-        power = 3 * (Decimal(f"{magnitude:.3e}").adjusted() // 3) if magnitude else 0
-        power = max(min(PREFIXES), min(max(PREFIXES), power))
+    # Rounded first, so that 999.99 mV becomes 1 V and not 1000 mV.
+    power = 3 * (Decimal(f"{magnitude:.3e}").adjusted() // 3) if magnitude else 0
+    power = max(min(PREFIXES), min(max(PREFIXES), power))
+    if unit.endswith("/s") and power > 0:  # V/µs, not MV/s
+        return power, f"{unit[:-1]}{PREFIXES[-power]}s"
     return power, PREFIXES[power] + unit
 
 

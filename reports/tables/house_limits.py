@@ -7,13 +7,20 @@ import difflib
 import io
 import math
 import re
+import sys
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
 
 from reports.errors import Refused, likely_fix
 from reports.record import Conditions
-from reports.tables.quantities import base_unit, parse_quantity, split_quantity, unit_power
+from reports.tables.quantities import (
+    base_unit,
+    parse_quantity,
+    split_quantity,
+    unit_kind,
+    unit_power,
+)
 from reports.tables.reader import Row, Table, name_key, read_table
 
 MAX_BYTES = 1_000_000
@@ -58,9 +65,16 @@ class HouseLimit:
         )
 
 
-def read_house_limits(path: Path | str, units: Units) -> list[HouseLimit]:
-    """The limits of a file. `units` names the rows and quantities that exist."""
+def read_house_limits(
+    path: Path | str, units: Units, printed: Units | None = None
+) -> list[HouseLimit]:
+    """The limits of a file. `units` names the rows and quantities that exist.
+
+    `printed` has their units as the datasheet prints them, which tell mVRMS from mVpp.
+    """
     table = read_table(path, _COLUMNS, ["row"], MAX_BYTES)
+    if table.notice:
+        print(f"elbench: {table.notice}", file=sys.stderr)
     _check_header(table)
     mark = table.decimal_mark(table.columns.get("min"), table.columns.get("max"))
     limits: dict[object, HouseLimit] = {}
@@ -70,6 +84,8 @@ def read_house_limits(path: Path | str, units: Units) -> list[HouseLimit]:
         limit = _limit(table, row, units, mark)
         if limit.low is None and limit.high is None:
             continue
+        if printed:
+            _check_kind(table, row, printed[limit.row, limit.quantity], mark)
         where = frozenset((name, _folded(value)) for name, value in limit.where.items())
         first = limits.setdefault((limit.row, limit.quantity, where), limit)
         if (first.low, first.high) != (limit.low, limit.high):
@@ -184,6 +200,20 @@ def _bound(table: Table, row: Row, side: str, unit: str, mark: str | None) -> fl
         if len({unit_power(given, unit) for given in (above, beside) if given}) > 1:
             raise Refused(f"the heading says {above!r} and the line says {beside!r}. Keep one.")
         return parse_quantity(text, unit, mark, beside or above)
+
+
+def _check_kind(table: Table, row: Row, printed: str, mark: str | None) -> None:
+    """A row in plain volts may well be peak to peak, but one that is RMS says so."""
+    wanted = unit_kind(printed)
+    for side in ("min", "max"):
+        if (text := table.text(row, side)).lower() in _NO_LIMIT:
+            continue
+        own, above = split_quantity(text, mark)[1], table.header_unit(table.columns[side])
+        written = own or table.text(row, "unit") or above
+        kind = unit_kind(written)
+        if kind and kind != wanted and (wanted or kind == "rms"):
+            with table.at(row, side):
+                raise Refused(f"{written!r} is not the row's unit. Give the value in {printed}.")
 
 
 def _conditions(text: str) -> Conditions:

@@ -47,7 +47,16 @@ _SPELLINGS = {
     "cd/m²": ("cd/m2", "cd/m^2", "nit", "nits"),
     "": ("v/v",),
 }
-_NO_PREFIX = ("%", "°C", "LSB")
+_NO_PREFIX = ("%", "°C", "LSB", "ppm")
+_RARE_PREFIXES = {"m": {"c": -2}, "Ω": {"T": 12}, "Hz": {"T": 12}}
+_SELDOM_MEGA = ("V", "A", "s", "F", "H", "W", "C", "J", "T", "m", "g")
+_KIND = re.compile(  # what a unit is of: the RMS of mVRMS, the FSR of "% of FSR"
+    r"(?:(?<=[VAWsBgz°])[ _(]*(?i:(rms|p-?p|pk-?pk|peak|pk|ac|dc|(?<=[VA])p))\)?"
+    r"|(?:(?<=%)|(?<=ppm)) ?(?:of )?([A-Za-z][A-Za-z .-]*?)) ?(?=/|$)"
+)
+_SAME_KIND = {"pkpk": "pp", "peak": "pk", "p": "pk", "fsr": "fs", "fullscale": "fs", "dc": ""}
+_ROOT = re.compile(r"(?i)(?:√|sqrt|root|rt)[ -]?(?:\((\w*Hz)\)|(\w*Hz))|(Hz)\^?\(?(?:1/2|0\.5)\)?")
+_TERM = re.compile(r"(/?)(√?)([^/√·*\s()-]+)")
 
 
 class StoredNumber(str):
@@ -118,24 +127,70 @@ def split_quantity(text: str, mark: str | None = ".") -> tuple[Decimal, str]:
 
 @lru_cache(maxsize=256)
 def unit_power(written: str, unit: str) -> int:
-    """The power of ten that takes `written` ("mA", "k", "") to the base unit `unit`."""
+    """The power of ten that takes `written` ("mA", "k", "V/µs", "") to the base unit `unit`."""
+    power = _term_power(written, unit)
+    if power is None:
+        power = _compound_power(written, unit)
+    if power is None:
+        wanted = f"Give the value in {unit}." if unit else "This value has no unit."
+        raise Refused(f"the unit {_shown(written)} does not fit. {wanted}")
+    return power
+
+
+def unit_kind(written: str) -> str:
+    """What a unit is of, in one spelling: "rms", "pp", "fs", or "" where it does not say."""
+    found = _KIND.search(written)
+    kind = re.sub(r"\W", "", found[1] or found[2]).lower() if found else ""
+    return _SAME_KIND.get(kind, kind)
+
+
+def _term_power(written: str, unit: str) -> int | None:
     plain = "".join(unicodedata.normalize("NFKC", written).split())
     spellings = _SPELLINGS.get(unit, (unicodedata.normalize("NFKC", unit).lower(),))
     if not plain or plain.lower() in spellings:
         return 0
-    for prefix, power in ({} if unit in _NO_PREFIX else _POWERS).items():
+    prefixes = {} if unit in _NO_PREFIX else _POWERS | {"f": -15} | _RARE_PREFIXES.get(unit, {})
+    for prefix, power in prefixes.items():
         name = plain[len(prefix) :]
-        if plain.startswith(prefix) and (not name or name.lower() in spellings):
+        if plain.startswith(prefix) and (name.lower() in spellings if name else prefix in _POWERS):
             # Text put wholly in one letter case no longer tells milli from mega.
-            unlikely_mega = prefix == "M" and unit not in ("Hz", "Ω", "")
+            unlikely_mega = prefix == "M" and unit.partition("/")[0] in _SELDOM_MEGA
             if unlikely_mega or plain in ("mhz", "MOHM", "MOHMS"):
                 raise Refused(
                     f"{written!r} may mean milli or mega. "
                     f"Write m{unit} for milli, or an exponent such as 5e6 {unit} for mega."
                 )
             return power
-    wanted = f"Give the value in {unit}." if unit else "This value has no unit."
-    raise Refused(f"the unit {_shown(written)} does not fit. {wanted}")
+    return None
+
+
+def _compound_power(written: str, unit: str) -> int | None:
+    """Term by term, so that nV/√Hz meets V/√Hz, and V/mV a plain number."""
+    given, wanted = _terms(written), _terms(unit)
+    if not unit and [order for _, order in given] == [1, -1] and (like := base_unit(given[1][0])):
+        wanted = [(like, 1), (like, -1)]
+    if not given or [order for _, order in given] != [order for _, order in wanted]:
+        return None
+    total = 0.0
+    for (term, order), (base, _) in zip(given, wanted, strict=True):
+        power = _term_power(term, base)
+        if power is None or (power and term in _POWERS):
+            return None
+        total += power * order
+    return int(total) if total.is_integer() else None
+
+
+def _terms(unit: str) -> list[tuple[str, float]]:
+    """[("nV", 1), ("Hz", -0.5)]"""
+    plain = _ROOT.sub(r"√\1\2\3", unicodedata.normalize("NFKC", _KIND.sub("", unit, 1)))
+    plain = re.sub(r"(?<=[VA])(?=s$)", "·", re.sub(r"/[ (]+", "/", plain))
+    terms, sign = [], 1.0
+    for over, root, term in _TERM.findall(plain):
+        sign = -1.0 if over else sign
+        found = re.fullmatch(r"(\D+?)\^?([23])", term)
+        name, order = (found[1], int(found[2])) if found else (term, 1)
+        terms.append((name, sign * order / (2 if root else 1)))
+    return terms
 
 
 @lru_cache(maxsize=256)

@@ -1,7 +1,8 @@
 """The one reader of users' CSV, TSV and xlsx files.
 
-`read_table` finds a header and gives cells by column name; `read_rows` gives plain rows. A reader
-of very long files can use `decode`, `strip_sep_line` and `detect_separator` alone.
+`read_table` finds a header and gives cells by column name; `read_rows` gives plain rows, and
+`readings` every way to split the file. A reader of very long files can use `decode`,
+`strip_sep_line` and `detect_separator` alone.
 Numbers and units are parsed by `reports.tables.quantities`.
 """
 
@@ -20,18 +21,26 @@ from pathlib import Path
 from reports.errors import Refused
 from reports.storage import read_whole
 from reports.tables.quantities import StoredNumber, base_unit, decimal_mark
-from reports.tables.text import SEPARATORS, decode, detect_separator, strip_sep_line
+from reports.tables.text import (
+    SEPARATORS,
+    decode,
+    decode_with_notice,
+    detect_separator,
+    strip_sep_line,
+)
 from reports.tables.xlsx import read_sheets
 
 __all__ = [
     "MAX_BYTES",
     "Row",
+    "Sheet",
     "Table",
     "decode",
     "detect_separator",
     "name_key",
     "read_rows",
     "read_table",
+    "readings",
     "strip_sep_line",
 ]
 
@@ -56,12 +65,25 @@ class Row:
 
 
 @dataclass(frozen=True)
+class Sheet:
+    """A sheet of a workbook, or a text file split at one separator."""
+
+    name: str
+    separator: str  # empty for a workbook
+    rows: list[Row]  # without the empty rows and columns
+    columns: list[int]  # where each of the others is in the file, from 0
+    text: str = ""  # of a text file
+    notice: str = ""  # that the encoding was guessed
+
+
+@dataclass(frozen=True)
 class Table:
     path: Path
     header: Row
     columns: dict[str, int]  # the names that were found
     rows: list[Row]  # below the header
     separator: str  # empty for a workbook
+    notice: str = ""  # that the encoding was guessed
 
     def text(self, row: Row, name: str) -> str:
         """A cell, empty if the file lacks that column."""
@@ -100,9 +122,9 @@ def read_rows(path: Path | str, max_bytes: int = MAX_BYTES) -> list[Row]:
 
     Empty rows and empty columns are left out.
     """
-    for _, _, rows in _readings(Path(path), max_bytes):
-        if rows:
-            return rows
+    for sheet in readings(Path(path), max_bytes):
+        if sheet.rows:
+            return sheet.rows
     raise Refused(f"{path}: the file is empty. Check that it was saved.")
 
 
@@ -114,15 +136,15 @@ def read_table(
     keys = {name_key(word): name for name, synonyms in names.items() for word in (name, *synonyms)}
     found: dict[str, Table] = {}
     nearest: set[str] = set()
-    for sheet, separator, rows in _readings(path, max_bytes):
-        top = rows[:HEADER_WITHIN]
+    for sheet in readings(path, max_bytes):
+        top = sheet.rows[:HEADER_WITHIN]
         named = [{keys[key] for key in map(name_key, row.cells) if key in keys} for row in top]
         nearest = max([nearest, *named], key=len)
         headers = [index for index, present in enumerate(named) if present >= set(required)]
         if headers:
             index = max(headers, key=lambda index: len(named[index]))
-            found[sheet] = _table(path, keys, rows[index], rows[index + 1 :], separator)
-            if separator:
+            found[sheet.name] = _table(path, keys, sheet, index)
+            if sheet.separator:
                 break
     if len(found) > 1:
         sheets = ", ".join(map(repr, found))
@@ -136,7 +158,8 @@ def read_table(
     return found.popitem()[1]
 
 
-def _table(path: Path, keys: dict[str, str], header: Row, rows: list[Row], separator: str) -> Table:
+def _table(path: Path, keys: dict[str, str], sheet: Sheet, start: int) -> Table:
+    header, rows, separator = sheet.rows[start], sheet.rows[start + 1 :], sheet.separator
     columns: dict[str, int] = {}
     for index, cell in enumerate(header.cells):
         name = keys.get(name_key(cell))
@@ -158,7 +181,7 @@ def _table(path: Path, keys: dict[str, str], header: Row, rows: list[Row], separ
         pairs = zip(header.cells, units, strict=True)
         headings = tuple(f"{cell} ({unit})" if unit else cell for cell, unit in pairs)
         header, below = Row(header.line, headings), below[1:]
-    return Table(path, header, columns, below, separator)
+    return Table(path, header, columns, below, separator, sheet.notice)
 
 
 def _is_units(row: Row) -> bool:
@@ -167,8 +190,8 @@ def _is_units(row: Row) -> bool:
     )
 
 
-def _readings(path: Path, max_bytes: int) -> Iterator[tuple[str, str, list[Row]]]:
-    """(sheet, separator, rows) for each sheet, or for each separator with the likeliest first."""
+def readings(path: Path, max_bytes: int, encoding: str | None = None) -> Iterator[Sheet]:
+    """Each sheet of a workbook, or a text file by each separator with the likeliest first."""
     data = read_whole(path, max_bytes, "Check the path, or split the file.")
     if not data:
         raise Refused(f"{path}: the file is empty. Check that it was saved.")
@@ -176,14 +199,14 @@ def _readings(path: Path, max_bytes: int) -> Iterator[tuple[str, str, list[Row]]
         raise Refused(f"{path}: an xls or password-protected workbook. Save it as xlsx or CSV.")
     if data.startswith(b"PK\x03\x04"):
         for sheet, lines in read_sheets(data, path, max_bytes).items():
-            yield sheet, "", _tidy(lines)
+            yield Sheet(sheet, "", *_tidy(lines))
         return
-    text, declared = strip_sep_line(decode(data, path))
+    text, notice = decode_with_notice(data, path, encoding)
+    text, declared = strip_sep_line(text)
     likeliest = declared or detect_separator(text)
-    yield "", likeliest, _tidy(_split(text, likeliest, path))
-    for separator in "" if declared else SEPARATORS.replace(likeliest, ""):
-        if separator in text:
-            yield "", separator, _tidy(_split(text, separator, path))
+    others = [each for each in SEPARATORS if each != likeliest and each in text and not declared]
+    for separator in (likeliest, *others):
+        yield Sheet("", separator, *_tidy(_split(text, separator, path)), text, notice)
 
 
 def _split(text: str, separator: str, path: Path) -> list[tuple[int, list[str]]]:
@@ -203,14 +226,15 @@ def _split(text: str, separator: str, path: Path) -> list[tuple[int, list[str]]]
     return lines
 
 
-def _tidy(lines: list[tuple[int, list[str]]]) -> list[Row]:
+def _tidy(lines: list[tuple[int, list[str]]]) -> tuple[list[Row], list[int]]:
     trimmed = [(line, [_trim(cell) for cell in cells]) for line, cells in lines if any(cells)]
     used = {index for _, cells in trimmed for index, cell in enumerate(cells) if cell}
-    return [
+    rows = [
         Row(line, tuple(cell for index, cell in enumerate(cells) if index in used))
         for line, cells in trimmed
         if any(cells)
     ]
+    return rows, sorted(used)
 
 
 def _trim(cell: str) -> str:

@@ -8,6 +8,7 @@ import re
 from collections import Counter
 
 from reports.errors import Refused
+from reports.tables.code_pages import likeliest_code_page
 
 SEPARATORS = "\t;,|"
 _MARKS = (
@@ -17,9 +18,8 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
-_CODE_PAGES = ("cp1252", "cp437", "mac_roman", "cp1253", "cp932", "gbk", "cp949", "cp950", "cp1250")
-_UNIT_SIGNS = re.compile(
-    r"(?<![^\W\d])(?:[µ\u03bc][AVsFH]|[mkKM]?[Ω\u2126]|°C|\u2103|cd/m²)(?![^\W\d])"
+_ENCODING_LINE = re.compile(
+    r'^"?# ?(?:en)?coding ?[:=] ?([\w-]+)"?[ \t;,]*(?=[\r\n])', re.IGNORECASE | re.MULTILINE
 )
 _SEP_LINE = re.compile(r'"?sep=(.)"?[ \t;,]*(?=[\r\n]|$)', re.IGNORECASE)
 _SAMPLE = 65536
@@ -27,47 +27,57 @@ _SAMPLE = 65536
 
 def decode(data: bytes, name: object = "the file") -> str:
     """The text of a file, without its byte-order mark. `name` goes into messages."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    head = data[:4096]
+    return decode_with_notice(data, name)[0]
+
+
+def decode_with_notice(data: bytes, name: object, encoding: str | None = None) -> tuple[str, str]:
+    """The text, and what to tell the user if its encoding had to be guessed."""
+    encoding = next((marked for mark, marked in _MARKS if data.startswith(mark)), encoding)
+    head, notice = data[:4096], ""
     if encoding is None and head.count(0) > len(head) / 4:
         encoding = "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
     try:
-        text = data.decode(encoding or "utf-8")
+        text = _decoded(data, encoding, name) if encoding else data.decode("utf-8")
     except UnicodeDecodeError as error:
-        if encoding:
-            raise Refused(
-                f"{name}: byte {error.start} is not valid {encoding}. Save it again as CSV UTF-8."
-            ) from None
-        if _mostly_utf8(data):
+        if declared := _ENCODING_LINE.search(head[:100].decode("latin-1")):
+            text = _decoded(data, declared[1], name)
+        elif _mostly_utf8(data):
             line = data.count(b"\n", 0, error.start) + 1
             raise Refused(
                 f"{name} line {line}: not UTF-8, unlike the rest of the file. Type the line again."
             ) from None
-        text = _decode_legacy(data)
+        else:
+            page = likeliest_code_page(data)
+            text = data.decode(page)
+            notice = (
+                f"{name}: not UTF-8, so its encoding was guessed: {page}. If that is wrong, save "
+                "it as UTF-8, or name the encoding in a first line such as '# encoding: gbk'."
+            )
     text = text.lstrip("\ufeff").rstrip("\x00\x1a")
     if "\x00" in text:
         raise Refused(f"{name}: not a text file. Save it as CSV or xlsx.")
+    return _ENCODING_LINE.sub("", text[:100], 1) + text[100:], notice
+
+
+def _decoded(data: bytes, encoding: str, name: object) -> str:
+    try:
+        text = data.decode(encoding)
+        text.encode("utf-8")  # some codecs let half a character through
+    except LookupError:
+        raise Refused(
+            f"{name}: {encoding!r} is not an encoding. Name one like gbk, cp932, cp949 or cp1251."
+        ) from None
+    except ValueError as error:
+        raise Refused(
+            f"{name}: byte {getattr(error, 'start', 0)} is not valid {encoding}. "
+            "Save it again as CSV UTF-8."
+        ) from None
     return text
 
 
 def _mostly_utf8(data: bytes) -> bool:
     signs = re.findall(r"[^\x00-\x7f]", data[: 4 * _SAMPLE].decode("utf-8", "replace"))
     return 2 * signs.count("\ufffd") < len(signs)
-
-
-def _decode_legacy(data: bytes) -> str:
-    """Nothing marks a code page, so take the one in which the most unit signs make sense."""
-
-    def unit_signs(page: str) -> int:
-        return len(_UNIT_SIGNS.findall(data[: 4 * _SAMPLE].decode(page, "replace")))
-
-    for page in sorted(_CODE_PAGES, key=unit_signs, reverse=True):
-        try:
-            text = data.decode(page)
-        except UnicodeDecodeError:
-            continue
-        return text
-    raise AssertionError("cp437 decodes every byte")
 
 
 def strip_sep_line(text: str) -> tuple[str, str | None]:

@@ -1,31 +1,45 @@
-"""A table's cells as datasheets print them: "0.8VDD", "±1", "---", "V<sub>CS</sub>"."""
+"""A cell's text as datasheets print it: its markup, its dashes and its footnote marks."""
 
 from __future__ import annotations
 
+import html
 import re
-from collections.abc import Mapping
-from decimal import Decimal
 
-from dut.units import EXPONENTS, UNITS, known_unit
-from reports.errors import Refused
-from reports.tables.quantities import (
-    StoredNumber,
-    base_unit,
-    parse_number,
-    split_quantity,
-    unit_power,
+from reports.tables.quantities import StoredNumber
+
+RAISED_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
+MINUS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\uff0d", "-"))
+LOWERED = str.maketrans(RAISED_DIGITS + "⁻ᵃᵇᶜᵈᵉᶠ", "0123456789-abcdef")
+_RAISED = str.maketrans("0123456789-", RAISED_DIGITS + "⁻")
+_LONGEST = 2000
+# A PDF's Symbol font is copied as private characters; East Asian text has wide brackets.
+_SIGNS = str.maketrans(
+    "\uf06d\uf057\uf0b1\uf0b0\uf02d\uf0b4\uf0a3\uf0b3\uf0d6\uf02b\uff08\uff09\uff0a\u2217\uff05",
+    "µΩ±°-×≤≥√+()**%",
 )
+_MARKUP = {
+    r" ?<sub>|\s?_\{([^{}]*)\}": r"\1",
+    r"</?(?:sub|b|i|u|em|strong)>|\$|\\(?=[*_|\[\]<>])": "",
+    r"(?<!\S)\*\*([^*\s][^*]*)\*\*": r"\1",
+    r"<br ?/?>|[\x00-\x1f\x7f-\x9f]": " ",
+}
+_SUPERSCRIPT = re.compile(
+    r"(?i) ?<sup>(.*?)</sup>|\^\{([^{}]*)\}|(?<!Hz)\^(-?\d+|\([^()]*\))|\[\^(\w+)\]|⁽(.*?)⁾"
+)
+_NOTHING = re.compile(r"[-\u2010-\u2015\u2212\uff0d\u30fc\u2500_ ]*|n/?a|n\.a\.", re.IGNORECASE)
 
-Figure = float | dict[str, float]
-_MARKUP = re.compile(r"</?(?:sub|sup|b|i|em|strong)>|\*\*|\$", re.IGNORECASE)
-_NOTHING = re.compile(r"[-\u2010-\u2015\u2212_ ]*|n/?a|n\.a\.", re.IGNORECASE)
-# Greek and Cyrillic letters that scanned datasheets have in place of A, C and the degree sign.
-_LOOK_ALIKES = str.maketrans("\u0391\u0410\u0421\u03bf\u043e", "AACoo")
-_PLUS_MINUS = re.compile(r"±|\+/?[-\u2212]")
-_OF_SUPPLY = re.compile(
-    r"(?:(?P<before>[\d.,]+)(?P<percent>%(?:of)?)?[x×*·•]?)?V_?DD(?:[x×*·•](?P<after>[\d.,]+)|/(?P<over>\d+))?"
-    r"(?:(?P<plus>[-+\u2212\u2013][\d.,]+)V?)?",
-    re.IGNORECASE,
+_NUMBERS = r"\d{1,2}(?: ?(?:,|and|&) ?\d{1,2})*"
+_NOTE = rf"(?:(?i:(?:see )?notes?\.?)|注) ?(?:{_NUMBERS}|[A-Za-z]\b)"
+_SYMBOLS = r"[*†‡§¶#※]"
+_MARK = re.compile(
+    rf"[ ,]*(?P<mark>[(\[] ?(?:{_NOTE}|\*?{_NUMBERS}|[a-h]|{_SYMBOLS}+) ?[)\]]|{_NOTE}"
+    rf"|(?:※|(?<![VCDS])\*)\d{{1,2}}|{_SYMBOLS}+"
+    rf"|(?P<raised>[{RAISED_DIGITS}ᵃᵇᶜᵈᵉᶠ]{{1,2}})[⁾)]?|(?<= )(?P<open>\d{{1,2}}\)))$"
+)
+_FOOTNOTE = re.compile(
+    rf"(?:(?:(?i:notes?)|注)[.:]? ?(?P<named>\d{{1,2}}|[A-Za-z](?=[.:]))?[.:)]?(?: |$|(?<=:))"
+    rf"|(?P<mark>[(\[](?:\d{{1,2}}|[a-h])[)\]]|[*※]\d{{1,2}}|{_SYMBOLS}+|[{RAISED_DIGITS}]+⁾?):? ?"
+    rf"|(?P<bare>\d{{1,2}})[.:)]? )(?P<text>.*)"
 )
 
 
@@ -33,88 +47,73 @@ def plain(cell: str) -> str:
     """Without a web page's markup. A footnote mark must not join the number before it."""
     if isinstance(cell, StoredNumber):
         return cell
-    text = re.sub(r"_\{([^{}]*)\}", r"\1", _MARKUP.sub("", re.sub("(?i)<sup>", "^", cell)))
-    return " ".join(re.sub(r"<br ?/?>|[\x00-\x1f\x7f-\x9f]", " ", text).split())
+    text = re.sub(r"&#?\w+;", lambda entity: html.unescape(entity[0]), cell[:_LONGEST])
+    text = text.translate(_SIGNS)
+    for pattern, replacement in _MARKUP.items():
+        text = re.sub(pattern, replacement, text, flags=re.IGNORECASE)
+    return " ".join(_SUPERSCRIPT.sub(_superscript, text).split())
+
+
+def _superscript(found: re.Match[str]) -> str:
+    text = "".join(found.groups("")).strip().translate(LOWERED).translate(MINUS)
+    if re.fullmatch(r"-?\d+", text) and not (found[4] or found[5]):
+        return text.translate(_RAISED)
+    if re.fullmatch(r"[\w, ]+\)?", text):
+        return "°" if text == "o" else f"({text.removesuffix(')')})"
+    return text
 
 
 def is_nothing(cell: str) -> bool:
     return _NOTHING.fullmatch(cell) is not None
 
 
-def read_unit(cell: str) -> str:
-    """In the datasheet file's spelling."""
-    written = cell.strip("()[] ").translate(_LOOK_ALIKES)
-    if is_nothing(written) and not written.isalpha():  # NA is nanoamperes in capitals
-        return ""
-    base = base_unit(written)
-    if base is None:
-        try:
-            return known_unit(written)
-        except ValueError as error:
-            raise Refused(f"{error}.") from None
-    prefixes = {power: prefix for prefix, power in EXPONENTS.items()} | {0: ""}
-    unit = prefixes.get(unit_power(written, base), "?") + base
-    if unit not in UNITS:
-        raise Refused(f"the unit {written!r} is out of range. Use a prefix from p to M.")
-    return unit
+def split_marks(cell: str, *, raised: bool = True) -> tuple[str, list[str]]:
+    """The text, and the footnote marks that end it: "5(1)(2)" gives "5", ["1", "2"]."""
+    marks: list[str] = []
+    while found := _MARK.search(cell, max(len(cell) - 40, 0)):
+        before = cell[: found.start()]
+        closes_bracket = found["open"] and before.count("(") > before.count(")")
+        if closes_bracket or (found["raised"] and (not raised or before.endswith("⁻"))):
+            break
+        cell, marks = before, [*_names(found["mark"]), *marks]
+    return cell, marks
 
 
-def unit_within(cells: Mapping[str, str], mark: str | None) -> str | None:
-    """The unit written after a figure, as in "150 nA"."""
-    for cell in cells.values():
-        if "VDD" in cell.upper().replace(" ", "").replace("_", ""):
-            return "V"
-        if written := split_quantity(_PLUS_MINUS.split(cell)[-1], mark)[1]:
-            return read_unit(written)
-    return None
+def marks_within(text: str) -> list[str]:
+    """Those that running text refers to: "VDD = 3 V (Note 3), no load"."""
+    named = [name for note in re.findall(_NOTE, text) for name in _names(note)]
+    return list(dict.fromkeys(named + split_marks(text, raised=False)[1]))
 
 
-def read_figures(
-    cells: Mapping[str, str], unit: str, mark: str | None
-) -> tuple[dict[str, Figure], str]:
-    """min, typ and max in `unit`, and how a ± among them was taken."""
-    for cell in cells.values():
-        if re.search(r"\d \d", cell):
-            raise Refused(f"{cell!r} may be two figures. Give each its own line, with no spaces.")
-    signed = {name for name, cell in cells.items() if _PLUS_MINUS.match(cell)}
-    if (
-        list(cells) == ["typ"]
-        and not signed
-        and len(halves := _PLUS_MINUS.split(cells["typ"])) == 2
-    ):
-        centre = _number(halves[0], unit, mark)
-        if halves[1].endswith("%") and unit != "%":
-            width = abs(centre) * _number(halves[1], "%", mark) / 100
-        else:
-            width = _number(halves[1], unit, mark)
-        ends = {"min": centre - width, "typ": centre, "max": centre + width}
-        return {n: float(v) for n, v in ends.items()}, f"{cells['typ']} is taken as min and max"
-    figures = {
-        name: _figure(_PLUS_MINUS.sub("", cell, 1) if name in signed else cell, unit, mark)
-        for name, cell in cells.items()
-    }
-    if not signed:
-        return figures, ""
-    if "max" in signed and "min" not in cells and isinstance(high := figures["max"], float):
-        return {"min": -high, **figures}, f"{cells['max']} is taken as both min and max"
-    if signed == cells.keys() or signed == {"typ"}:
-        return figures, "figures with ± are taken as magnitudes"
-    raise Refused("± stands on only some figures. Write min and max each with its own sign.")
+def _names(mark: str) -> list[str]:
+    text = re.sub(r"(?i)see|notes?|and", " ", mark.translate(LOWERED))
+    return re.findall(r"\d+|[A-Za-z]", text) or [text.strip("()[] ")]
 
 
-def _figure(cell: str, unit: str, mark: str | None) -> Figure:
-    found = _OF_SUPPLY.fullmatch(cell.replace(" ", ""))
-    if not found:
-        return float(_number(cell, unit, mark))
-    times = parse_number(found["before"] or "1", mark) * parse_number(found["after"] or "1", mark)
-    divisor = (100 if found["percent"] else 1) * int(found["over"] or 1)
-    if not divisor:
-        raise Refused(f"{cell!r} divides by zero. Correct it.")
-    plus = {"plus": parse_number(found["plus"], mark)} if found["plus"] else {}
-    return {"times_vdd": times / divisor, **plus}
+def footnote(line: str, *, below_table: bool) -> tuple[str, str] | None:
+    """The mark and text of a footnote. Inside a table, "1. Outputs" is a heading."""
+    found = _FOOTNOTE.fullmatch(line)
+    if not found or (found["bare"] and not below_table):
+        return None
+    mark = found["named"] or found["mark"] or found["bare"]
+    if not mark and (inner := footnote(found["text"], below_table=True)):  # "Notes: 1. Typical"
+        return inner
+    return _names(mark)[0] if mark else "", found["text"].strip()
 
 
-def _number(cell: str, unit: str, mark: str | None) -> Decimal:
-    number, written = split_quantity(cell, mark)
-    base, power = UNITS[unit]
-    return number.scaleb(unit_power(written, base) - power) if written else number
+def is_symbol(text: str) -> bool:
+    """RPU, tSU(STA), Ilkg and V DD are symbols; "Gain" and "Supply current" are not."""
+    words = split_marks(text)[0].split()
+    if not 0 < len(words) <= 2 or len("".join(words)) > 14 or re.search("[=≤≥<>]", text):
+        return False
+    if len(words) == 2:
+        return len(words[0]) == 1
+    is_word = re.fullmatch(r"[A-Z]?[a-z-]*[aeiou][a-z-]*", words[0]) and len(words[0]) > 3
+    return bool(re.match(r"[A-Za-z\u0391-\u03c9∆|]", text)) and not (is_word and text[0] != "V")
+
+
+def is_prose(cell: str) -> bool:
+    """Words or a condition, where a figure might have stood."""
+    text = split_marks(cell)[0]
+    words = re.search(r"[^\W\dA-Z_]{4}", text) and not re.search(r"\d|^[VT]\w+$", text)
+    return bool(words or re.search(r"(?<![<>])=|^See |[a-z]{3} [a-z]{3}", text))

@@ -12,7 +12,8 @@ from typing import Any
 import tomlkit
 
 from bench.chips.finding import inherited_rows
-from bench.chips.importing.table import Entry, read_entries
+from bench.chips.importing.entry import NOT_IMPORTED, Entry
+from bench.chips.importing.table import Choices, read_entries
 from bench.chips.siblings import FIGURES
 from bench.loading.toml_file import TomlFile
 from reports.errors import Refused
@@ -31,18 +32,22 @@ Rows = dict[str, dict[str, Any]]
 
 
 def import_table(
-    table: Path, target: Path, *, update: bool = False, keep_unread: bool = False
+    table: Path,
+    target: Path,
+    choices: Choices | None = None,
+    *,
+    update: bool = False,
+    keep_unread: bool = False,
 ) -> list[str]:
     """Writes all of the table or nothing. Returns what was done and assumed, line by line."""
     if target.suffix.lower() != ".toml":
         raise Refused(f"{target}: is no datasheet file. Give a name that ends in .toml.")
-    entries, headings = read_entries(table)
+    entries, report = read_entries(table, choices or Choices())
     if not keep_unread:
-        unread = [f"line {entry.line}: {entry.unread}" for entry in entries if entry.unread]
+        unread = [f"line {entry.line}: {entry.unread}" for entry in entries if entry.is_faulty]
         _refuse(table, unread, "Correct them, or give --keep-unread to list them as not verified.")
     file = _Datasheet(target)
     symbols = Counter(_symbol(entry.keys) for entry in entries)
-    report = [f"line {line}: taken as a heading: {text!r:.70}" for line, text in headings.items()]
     conflicts, counts = [], Counter[str]()
     for entry in entries:
         try:
@@ -50,7 +55,7 @@ def import_table(
         except Refused as error:
             conflicts.append(f"line {entry.line}: {error}")
             continue
-        counts[done] += 1
+        counts.update([done, *file.list_open_bounds(name, entry)])
         report += [f"line {entry.line}: {name}: {note}" for note in entry.notes]
     _refuse(table, conflicts, f"{target} is as it was.")
     if counts["added"] or counts["updated"]:
@@ -76,7 +81,14 @@ class _Datasheet:
         if name not in self._known:
             self._add(name, entry, title)
             return name, "added"
+        if self._stands_in(name) and not entry.unread:
+            self._add(name, entry, title)
+            return name, "updated"
         old, new = _figures(self._known[name]), _figures(entry.keys)
+        for side in entry.open_bounds.keys() & old.keys():  # the user has worked it out
+            if old["unit"] == new["unit"]:
+                new[side] = old[side]
+                del entry.open_bounds[side]
         if entry.unread:
             entry.notes.append("not read, so the file's row stands")
         if entry.unread or old == new:
@@ -87,6 +99,36 @@ class _Datasheet:
         entry.notes.append(f"updated: it was {change}")
         self._update(name, old, new)
         return name, "updated"
+
+    def list_open_bounds(self, name: str, entry: Entry) -> list[str]:
+        """A bound that is no number gets an external row, so that no report hides the gap."""
+        done = []
+        for side in ("min", "max"):
+            own, why = f"{name}_{side}", entry.open_bounds.get(side)
+            if why:
+                entry.notes.append(f"its {side} is listed as not verified, in {own}: {why}")
+            if why and own not in self._known and own not in self._taken:
+                self._rows()[own] = {
+                    "kind": "external",
+                    "table": (self._known.get(name) or self._rows()[name])["table"],
+                    "parameter": f"{entry.keys['parameter']}, {side}",
+                    "reason": f"{NOT_IMPORTED}{why}",
+                }
+                self._taken.add(own)
+                done.append("added")
+            elif why and not self._stands_in(own):
+                raise Refused(
+                    f"{self._path}: the id {own!r} is needed for a bound. Rename that row."
+                )
+            elif not why and not entry.unread and self._stands_in(own):
+                del self._rows()[own]
+                entry.notes.append(f"{own} is removed, as its {side} is now known")
+                done.append("updated")
+        return done
+
+    def _stands_in(self, name: str) -> bool:
+        """Whether an earlier import wrote this row for something that it could not read."""
+        return str(self._own.get(name, {}).get("reason", "")).startswith(NOT_IMPORTED)
 
     def _match(self, entry: Entry, repeated: bool) -> str | None:
         """The row of the file that this line is, if any."""

@@ -1,195 +1,180 @@
-"""Reads a datasheet's table line by line. Whatever it has to assume, it notes."""
+"""Finds the tables in a file, and reads each line of them that has figures."""
 
 from __future__ import annotations
 
-import re
-import typing
-from dataclasses import dataclass, field
+import itertools
+from collections import ChainMap
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, replace
 from pathlib import Path
-from typing import Any
-
-from pydantic import ValidationError
 
 from bench.chips.importing import cells
-from bench.chips.importing.merged import fill_merged
-from bench.chips.siblings import FIGURES
-from dut.rows import Kind, Span
-from reports.errors import Refused, likely_fix
-from reports.tables.reader import Row, Table, name_key, read_table
+from bench.chips.importing.entry import Entry, EntryReader
+from bench.chips.importing.figures import PLUS_MINUS, unit_within
+from bench.chips.importing.formulas import Names
+from bench.chips.importing.header import Grade, Header, header_at
+from bench.chips.importing.lines import Line, Section, title_among
+from bench.chips.importing.spaced import split_at_spaces
+from bench.chips.importing.workbook import as_shown
+from reports.errors import Refused
+from reports.tables.quantities import decimal_mark
+from reports.tables.reader import HEADER_WITHIN, Row, Sheet, readings
 
 MAX_BYTES = 1_000_000
 MAX_LINES = 500
-COLUMNS = {
-    "symbol": ("sym", "symb", "symbols"),
-    "parameter": (
-        "parameters",
-        "param",
-        "characteristic",
-        "characteristics",
-        "description",
-        "item",
-    ),
-    "min": ("minimum", "min value", "lower limit", "low", "lsl"),
-    "typ": ("typical", "typ value", "nom", "nominal", "\u0422\u0443\u0440"),
-    "max": ("maximum", "max value", "upper limit", "high", "usl"),
-    "unit": ("units", "uom"),
-    "conditions": (
-        "condition",
-        "test condition",
-        "test conditions",
-        "cond",
-        "conditions/comments",
-        "test conditions/comments",
-    ),
-    "id": ("row",),
-    "kind": (),
-}
+MAX_COLUMNS = 50
 
 
-@dataclass
-class Entry:
-    """One line of the table. `keys` are those of a row in the datasheet file."""
+@dataclass(frozen=True)
+class Choices:
+    """What the user settles where a table leaves it open."""
 
-    line: int
-    id: str  # only if the table gives one
-    keys: dict[str, Any]
-    notes: list[str] = field(default_factory=list)
-    unread: str = ""  # why its figures cannot be used
+    grades: Sequence[str] = ()
+    supplies: Sequence[str] = ()
+    lets: Sequence[str] = ()  # NAME=NUMBER
+    encoding: str | None = None
 
 
-def read_entries(path: Path) -> tuple[list[Entry], dict[int, str]]:
-    """The lines with figures, and the section headings by their line."""
-    table = _find_table(path)
-    if len(table.rows) > MAX_LINES:
-        raise Refused(f"{path}: has more than {MAX_LINES} lines. Split it.")
-    texts = [{name: cells.plain(table.text(row, name)) for name in COLUMNS} for row in table.rows]
-    spanning = fill_merged(table, texts) if not table.separator else set()
-    mark = table.decimal_mark(*(table.columns.get(name) for name in FIGURES))
-    heading, headings, entries = "", {}, []
-    above: dict[str, str] = {}
-    for row, text in zip(table.rows, texts, strict=True):
-        filled = [cells.plain(cell) for cell in row.cells if cell]
-        if _repeats_header(table, text):
-            continue
-        if len(set(filled)) == 1 and _is_heading(text, filled[0]):
-            heading, above = filled[0], {}
-            headings[row.line] = heading
-            continue
-        entry = Entry(row.line, text["id"].lower(), {}, _other_cells(table, row))
-        _fill_from_above(entry, text, above, "unit" in table.columns)
-        entry.keys = {"table": heading, "symbol": text["symbol"].replace(" ", "")}
-        entry.keys |= {
-            "parameter": text["parameter"] or text["symbol"],
-            "conditions": text["conditions"],
-        }
-        entry.keys = {name: v for name, v in entry.keys.items() if v.strip("-\u2013\u2014")}
+def read_entries(path: Path, choices: Choices) -> tuple[list[Entry], list[str]]:
+    """The lines with figures, and what became of the others."""
+    sheet = _find_sheet(path, choices.encoding)
+    if len(sheet.rows) > MAX_LINES + HEADER_WITHIN or len(sheet.columns) > MAX_COLUMNS:
+        raise Refused(
+            f"{path}: has more than {MAX_LINES} lines or {MAX_COLUMNS} columns. Split it."
+        )
+    rows, spans = (sheet.rows, {}) if sheet.separator else as_shown(path, sheet)
+    rows = _plain(rows)
+    sections, remarks = _sections(rows, sheet.separator)
+    if choices.grades and all(len(section.header.grades) == 1 for section in sections):
+        raise Refused(f"{path}: has one set of min, typ and max. Leave --grade out.")
+    names = Names(("|".join(row.cells) for row in rows), choices.supplies, choices.lets)
+    mark = _decimal_mark(sections, sheet.separator)
+    entries: list[Entry] = []
+    for number, section in enumerate(sections):
+        header = section.header
         try:
-            if row.line in spanning:
-                raise Refused("one cell spans several of min, typ and max. Unmerge it.")
-            entry.keys |= _figures(table, entry, text, mark)
+            header.check([line.row for line in section.lines])
+            grades = header.choose(choices.grades)
         except Refused as error:
-            entry.unread = str(error)
-            entry.keys["reason"] = f"Not imported from the table: {' | '.join(filled)}"
-        entries.append(entry)
-        above = text
+            raise Refused(f"{path} {error}") from None
+        # The notes of a table that runs over several pages stand under its last part.
+        footnotes = ChainMap(*(later.footnotes for later in sections[number:]))
+        for line in section.lines:
+            if any(
+                len(set(span) & set(header.figure_columns)) > 1
+                for span in spans.get(line.row.line, ())
+            ):
+                line.fault = "one cell spans several of min, typ and max. Unmerge it."
+        entries += _entries(section, grades, EntryReader(header, footnotes, names, mark))
+        remarks |= section.remarks
     if not entries:
         raise Refused(f"{path}: has no line with figures below its header.")
-    return entries, headings
+    notice = [f"{sheet.notice} Or give --encoding."] if sheet.notice else []
+    return entries, notice + [f"line {line}: {text}" for line, text in sorted(remarks.items())]
 
 
-def _find_table(path: Path) -> Table:
-    for required in (
-        [name, figure] for name in ("parameter", "symbol") for figure in FIGURES[::-1]
-    ):
-        try:
-            table = read_table(path, COLUMNS, required, MAX_BYTES)
-        except Refused as error:
-            if "found no column" not in str(error):
-                raise
-            continue
-        _check_other_columns(table)
-        return table
-    raise Refused(
-        f"{path}: found no header with Parameter or Symbol, and Min, Typ or Max. Put one in the "
-        "first 50 lines, and separate the columns by commas, semicolons, tabs or bars."
+def _find_sheet(path: Path, encoding: str | None) -> Sheet:
+    found = []
+    for sheet in readings(path, MAX_BYTES, encoding):
+        if _has_header(sheet):
+            found.append(sheet)
+            if sheet.separator:
+                break
+    else:
+        if sheet.separator and _has_header(spaced := split_at_spaces(sheet)):
+            return spaced
+    if len(found) > 1:
+        listed = ", ".join(repr(sheet.name) for sheet in found)
+        raise Refused(f"{path}: the sheets {listed} each hold such a table. Keep one in the file.")
+    if not found:
+        raise Refused(
+            f"{path}: found no header with Parameter or Symbol, and Min, Typ or Max. Put one in "
+            f"the first {HEADER_WITHIN} lines, and separate the columns by commas, semicolons, "
+            "tabs or bars."
+        )
+    return found[0]
+
+
+def _has_header(sheet: Sheet) -> bool:
+    top = _plain([Row(row.line, row.cells[:MAX_COLUMNS]) for row in sheet.rows[:HEADER_WITHIN]])
+    return any(header_at(top, start) for start in range(len(top)))
+
+
+def _plain(rows: Sequence[Row]) -> list[Row]:
+    """Without markup, and without the rules that are drawn between lines."""
+    texts = (Row(row.line, tuple(map(cells.plain, row.cells))) for row in rows)
+    return [row for row in texts if "".join(row.cells).strip("-:=+_ ")]
+
+
+def _sections(rows: list[Row], separator: str) -> tuple[list[Section], dict[int, str]]:
+    """A header may come again, on a new page or for a table with other columns."""
+    headers: list[Header] = []
+    for start in range(len(rows)):
+        is_within = headers and start < headers[-1].rows.stop
+        if not is_within and (header := header_at(rows, start)):
+            headers.append(header)
+    sections: list[Section] = []
+    passed = above = rows[: headers[0].rows.start]
+    ends = [header.rows.start for header in headers[1:]] + [len(rows)]
+    for header, end in zip(headers, ends, strict=True):
+        title = title_among(above)
+        if sections and (not title or "continued" in title.lower()):
+            title = sections[-1].heading
+        sections.append(Section(header, rows[header.rows.stop : end], separator, title))
+        above = sections[-1].closing
+        passed = passed + above
+    texts = {row.line: ", ".join(filter(None, row.cells)) for row in passed}
+    return sections, {line: f"not a row: {text!r:.70}" for line, text in texts.items()}
+
+
+def _decimal_mark(sections: list[Section], separator: str) -> str | None:
+    figures = (
+        line.row.cell(index)
+        for section in sections
+        for line in section.lines
+        for index in section.header.figure_columns
+    )
+    unsigned = (PLUS_MINUS.sub("", cell) if PLUS_MINUS.match(cell) else cell for cell in figures)
+    # Semicolons come from countries where 1.234 may be more than a thousand.
+    return decimal_mark(unsigned, None if separator == ";" else ".")
+
+
+def _entries(section: Section, grades: list[Grade], reader: EntryReader) -> Iterator[Entry]:
+    for (number, line), grade in itertools.product(enumerate(section.lines), grades):
+        own = [line.row.cell(index) for index in grade.columns.values()]
+        others = [line.row.cell(index) for index in section.header.figure_columns]
+        if all(map(cells.is_nothing, own)) and not all(map(cells.is_nothing, others)):
+            if len(grades) > 1 or any(own):
+                section.remarks[line.row.line] = f"has no figures under {grade.label!r}"
+                continue
+        unit, note = _unit_of(section, number, grade)
+        text = line.text
+        if len(grades) > 1:
+            text = text | {"conditions": ", ".join(filter(None, (text["conditions"], grade.label)))}
+        notes = [*line.notes, *filter(None, [note, grade.label and f"taken from {grade.label!r}"])]
+        yield reader.read(replace(line, text=text, notes=notes), grade, unit)
+
+
+def _unit_of(section: Section, number: int, grade: Grade) -> tuple[str, str]:
+    """A unit that was merged over several lines stands on only one of them in a copy."""
+    columns = section.header.columns.get("unit", [])
+    column = next(
+        (i for i in columns if i > min(grade.columns.values())), columns[0] if columns else None
     )
 
+    def unit(line: Line) -> str:
+        return line.row.cell(column).strip('"\u3003')
 
-def _check_other_columns(table: Table) -> None:
-    """A column of figures under a heading that is not known must not pass for a remark."""
-    absent = [name for name in FIGURES if name not in table.columns]
-    for index, heading in enumerate(table.header.cells):
-        numbers = (re.fullmatch(r"[-+±]?[\d.,]+", row.cell(index)) for row in table.rows)
-        remark = name_key(heading) in ("note", "notes", "no", "pin")
-        if absent and index not in table.columns.values() and not remark and any(numbers):
-            raise Refused(
-                f"{table.path} line {table.header.line}: the column {heading!r} holds numbers, "
-                f"but its heading is not known. Retype it as {' or '.join(absent)}, or remove it."
-            )
-
-
-def _repeats_header(table: Table, text: dict[str, str]) -> bool:
-    return all(
-        name_key(text[name]) in map(name_key, (name, *COLUMNS[name])) for name in table.columns
+    line = section.lines[number]
+    figures = {side: cells.split_marks(line.row.cell(i))[0] for side, i in grade.columns.items()}
+    if unit(line) or unit_within(figures):
+        return unit(line), ""
+    above = list(
+        itertools.takewhile(lambda each: each.heading == line.heading, section.lines[number::-1])
     )
-
-
-def _is_heading(text: dict[str, str], only: str) -> bool:
-    """A lone figure continues the line above."""
-    return not (any(text[name] for name in FIGURES) and not re.search(r"[^\W\d]{4}", only))
-
-
-def _other_cells(table: Table, row: Row) -> list[str]:
-    return [
-        f"{cells.plain(table.header.cell(index)) or 'with no heading'}: {cells.plain(cell)}"
-        for index, cell in enumerate(row.cells)
-        if index not in table.columns.values() and not cells.is_nothing(cell)
-    ]
-
-
-def _fill_from_above(
-    entry: Entry, text: dict[str, str], above: dict[str, str], has_units: bool
-) -> None:
-    """Cells that were merged in print are empty in a copy."""
-    names = [] if text["parameter"] else ["parameter"]
-    names = [*names, "symbol"] if names and not text["symbol"] else names
-    own_unit = any(
-        re.search(r"[^\W\deE]|%", text[name])
-        for name in FIGURES
-        if not cells.is_nothing(text[name])
-    )
-    names += ["unit"] if has_units and not text["unit"] and not own_unit else []
-    if taken := {name: above[name] for name in names if above.get(name)}:
-        text |= taken
-        listed = ", ".join(f"{name} {value!r}" for name, value in taken.items())
-        entry.notes.append(f"taken from the line above: {listed}")
-
-
-def _figures(table: Table, entry: Entry, text: dict[str, str], mark: str | None) -> dict[str, Any]:
-    printed = {name: text[name] for name in FIGURES if not cells.is_nothing(text[name])}
-    if "parameter" not in entry.keys:
-        raise Refused("it has neither a symbol nor a parameter. Name it.")
-    if not printed:
-        raise Refused("it has no min, typ or max. Add one, or remove the line.")
-    headed = {table.header_unit(table.columns[name]) for name in printed}
-    headed = {cells.read_unit(each) for each in headed if each and not re.search(r"\d$", each)}
-    if text["unit"]:
-        headed.add(cells.read_unit(text["unit"]))
-    if len(headed) > 1:
-        raise Refused(f"its figures are in {' and in '.join(sorted(headed))}. Use one unit.")
-    unit = headed.pop() if headed else cells.unit_within(printed, mark)
-    if unit is None:
-        entry.notes.append("it has no unit, and is taken as a plain number")
-    figures, note = cells.read_figures(printed, unit or "", mark)
-    entry.notes += [note] if note else []
-    keys: dict[str, Any] = {"unit": unit or "", **figures}
-    try:
-        Span.model_validate(keys)
-    except ValidationError as invalid:
-        raise Refused(invalid.errors()[0]["msg"].removeprefix("Value error, ") + ".") from None
-    if kind := text["kind"].lower():
-        kinds = [each for each in typing.get_args(Kind) if each != "external"]
-        if kind not in kinds:
-            raise Refused(f"{kind!r} is not a kind to import. {likely_fix(kind, kinds)}")
-        keys["kind"] = kind
-    return keys
+    own = next((n for n, each in enumerate(above) if not each.continues), len(above)) + 1
+    below = itertools.takewhile(lambda each: each.continues, section.lines[number + 1 :])
+    for other in itertools.chain(above[:own], below, above[own:]):
+        if unit(other):
+            return unit(other), f"the unit {unit(other)!r} is taken from line {other.row.line}"
+    return "", ""

@@ -1,6 +1,5 @@
 """elbench import"""
 
-import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -8,7 +7,9 @@ import typer
 
 
 def command(
-    table: Annotated[Path, typer.Argument(metavar="TABLE", help="As CSV, TSV or xlsx.")],
+    table: Annotated[
+        Path, typer.Argument(metavar="TABLE", help="As CSV, TSV, xlsx, or pasted text.")
+    ],
     output: Annotated[
         Path, typer.Option("--output", "-o", metavar="FILE", help="A new or existing datasheet.")
     ],
@@ -18,10 +19,26 @@ def command(
     keep_unread: Annotated[
         bool, typer.Option("--keep-unread", help="List unreadable lines as not verified.")
     ] = False,
+    grade: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="Which grade's columns to take. May be repeated."),
+    ] = None,
+    supply: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME", help="The table's name for VDD, where it has several."),
+    ] = None,
+    let: Annotated[
+        list[str] | None,
+        typer.Option(metavar="NAME=NUMBER", help="The value of a name in a formula: CB=400."),
+    ] = None,
+    encoding: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Of a file that is not UTF-8: gbk, cp932.")
+    ] = None,
 ) -> None:
     """Turn a datasheet's table into rows of a datasheet file."""
     from bench.chips.importing.rows import import_table
+    from bench.chips.importing.table import Choices
 
-    encoding = sys.stdout.encoding or "ascii"
-    for line in import_table(table, output, update=update, keep_unread=keep_unread):
-        typer.echo(line.encode(encoding, "replace").decode(encoding))
+    choices = Choices(grade or (), supply or (), let or (), encoding)
+    for line in import_table(table, output, choices, update=update, keep_unread=keep_unread):
+        typer.echo(line)

@@ -1,0 +1,38 @@
+"""What a workbook shows beyond its cells' values: merged cells, and raised footnote marks."""
+
+from __future__ import annotations
+
+import io
+from pathlib import Path
+
+from reports.tables.reader import Row, Sheet
+
+
+def as_shown(path: Path, sheet: Sheet) -> tuple[list[Row], dict[int, list[list[int]]]]:
+    """The rows with each merged value copied down, and the columns that each line has merged."""
+    from openpyxl import load_workbook
+    from openpyxl.cell.rich_text import CellRichText
+
+    shown = load_workbook(io.BytesIO(path.read_bytes()), data_only=True, rich_text=True)[sheet.name]
+    lines = {row.line: [row.cell(n) for n in range(len(sheet.columns))] for row in sheet.rows}
+    for line, cells in lines.items():
+        for index, column in enumerate(sheet.columns):
+            # As plain text, a 5 with a raised 1 would be 51.
+            if isinstance(runs := shown.cell(line, column + 1).value, CellRichText):
+                cells[index] = "".join(map(_marked_up, runs))
+    spans: dict[int, list[list[int]]] = {}
+    for merged in shown.merged_cells.ranges:
+        within = [
+            n for n, at in enumerate(sheet.columns, 0) if merged.min_col <= at + 1 <= merged.max_col
+        ]
+        down = [line for line in lines if merged.min_row <= line <= merged.max_row]
+        for line in down if within and merged.min_row in lines else ():
+            lines[line][within[0]] = lines[merged.min_row][within[0]]
+            if lines[line][within[0]]:
+                spans.setdefault(line, []).append(within)
+    return [Row(line, tuple(cells)) for line, cells in lines.items()], spans
+
+
+def _marked_up(run: object) -> str:
+    is_raised = getattr(getattr(run, "font", None), "vertAlign", None) == "superscript"
+    return f"<sup>{run}</sup>" if is_raised else str(run)
