@@ -21,6 +21,10 @@ _MARKUP = {
     r" ?<sub>|\s?_\{([^{}]*)\}": r"\1",
     r"</?(?:sub|b|i|u|em|strong)>|\$|\\(?=[*_|\[\]<>])": "",
     r"(?<!\S)\*\*([^*\s][^*]*)\*\*": r"\1",
+    r"\\mu ?": "µ",
+    r"\\Omega": "Ω",
+    r"\\pm ?": "±",
+    r"\\times": "×",
     r"<br ?/?>|[\x00-\x1f\x7f-\x9f]": " ",
 }
 _SUPERSCRIPT = re.compile(
@@ -29,11 +33,11 @@ _SUPERSCRIPT = re.compile(
 _NOTHING = re.compile(r"[-\u2010-\u2015\u2212\uff0d\u30fc\u2500_ ]*|n/?a|n\.a\.", re.IGNORECASE)
 
 _NUMBERS = r"\d{1,2}(?: ?(?:,|and|&) ?\d{1,2})*"
-_NOTE = rf"(?:(?i:(?:see )?notes?\.?)|注) ?(?:{_NUMBERS}|[A-Za-z]\b)"
+_NOTE = rf"(?:(?i:(?:see )?notes?\.?)|注)(?: ?{_NUMBERS}| [A-Z]\b)"
 _SYMBOLS = r"[*†‡§¶#※]"
 _MARK = re.compile(
     rf"[ ,]*(?P<mark>[(\[] ?(?:{_NOTE}|\*?{_NUMBERS}|[a-h]|{_SYMBOLS}+) ?[)\]]|{_NOTE}"
-    rf"|(?:※|(?<![VCDS])\*)\d{{1,2}}|{_SYMBOLS}+"
+    rf"|[※*]\d{{1,2}}|{_SYMBOLS}+"
     rf"|(?P<raised>[{RAISED_DIGITS}ᵃᵇᶜᵈᵉᶠ]{{1,2}})[⁾)]?|(?<= )(?P<open>\d{{1,2}}\)))$"
 )
 _FOOTNOTE = re.compile(

@@ -12,7 +12,7 @@ from pydantic import ValidationError
 
 from bench.chips.importing import cells
 from bench.chips.importing.figures import Figures, split_figure, unit_within
-from bench.chips.importing.formulas import Names, NoNumber
+from bench.chips.importing.formulas import Figure, Names, NoNumber
 from bench.chips.importing.header import Grade, Header
 from bench.chips.importing.lines import Line
 from bench.chips.importing.units import SIDE, read_unit, split_unit
@@ -20,6 +20,7 @@ from dut.rows import Kind, Span
 from reports.errors import Refused, likely_fix
 
 NOT_IMPORTED = "Not imported from the table: "
+_DEMAND = re.compile(r"(?i)\bV_?I[HL]|(?:high|low).level input|set-?up|hold|pulse (?:width|dur)")
 _TIMES_SUPPLY = re.compile(r"(?:[x×*] ?)?([AD]?V_?(?:DD|CC)\w*)")  # as a unit
 
 
@@ -109,6 +110,10 @@ class EntryReader:
         entry.notes += reader.notes
         if why := reader.open.pop("typ", ""):
             entry.notes.append(f"its typ is left out: {why}")
+        if _is_threshold(entry, figures):
+            entry.notes.append(
+                f"its typ {figures.pop('typ'):g} is left out: it is where the part switches"
+            )
         try:
             Span.model_validate({"unit": unit, **figures})
         except ValidationError as invalid:
@@ -127,6 +132,14 @@ class EntryReader:
         )
         entry.notes += [note] if note else []
         return unit
+
+
+def _is_threshold(entry: Entry, figures: Mapping[str, Figure]) -> bool:
+    """A demand on the host may print what a typical part needs, which is beyond the bound."""
+    numbers = [figure for figure in figures.values() if isinstance(figure, float)]
+    is_beyond = "typ" in figures and len(figures) == len(numbers) == 2 and numbers[0] > numbers[1]
+    about = f"{entry.keys.get('symbol', '')} {entry.keys['parameter']}"
+    return is_beyond and bool(_DEMAND.search(about))
 
 
 def _kind(kind: str) -> dict[str, str]:

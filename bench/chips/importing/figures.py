@@ -21,12 +21,11 @@ _COMPARED = re.compile(r"(?:(?P<max>[<≤\u2266]=?)|(?P<min>[>≥\u2267]=?)) ?")
 _TEN_TO_THE = re.compile(rf"(?:(?<=\d) ?[x×*·] ?|^(?=10⁻))10(⁻?[{RAISED_DIGITS}]+)")
 _MAY_BE_POWER = re.compile(rf"(?<![\d.,])(?:10(?!¹$)[{RAISED_DIGITS}]+|2(?:[⁶⁷⁸⁹]|[¹²³].))$")
 _FRACTIONS = {"1/2": "0.5", "1/4": "0.25", "3/4": "0.75", "½": "0.5", "¼": "0.25", "¾": "0.75"}
-_MULTIPLES = ("K", "k", "M", "G")
 _PREFIX = re.compile("[pnuµ\u03bcmkKMG]")
 
 
 def split_figure(cell: str, footnotes: Mapping[str, str]) -> tuple[str, list[str]]:
-    """A figure and its marks. What looks like a power or a product is a mark only if it has a note."""
+    """A figure and its marks. What looks like a power is a mark only if it has a footnote."""
     if _TEN_TO_THE.search(cell):
         cell = _TEN_TO_THE.sub(
             lambda f: f"{'' if f.start() else 1}e{f[1].translate(LOWERED)}", cell
@@ -35,7 +34,7 @@ def split_figure(cell: str, footnotes: Mapping[str, str]) -> tuple[str, list[str
     power = _MAY_BE_POWER.search(split_marks(cell, raised=False)[0])
     if power and marks[0] not in footnotes:
         raise Refused(f"{cell!r} may be a power or have a footnote. Write it like 1e6, or 10(6).")
-    if (starred := re.search(r"(?<=[A-Za-z])\*(\d)$", cell)) and names_in(cell):
+    if (starred := re.search(r"(?<=[A-Za-z)]) ?\*(\d+)$", cell)) and names_in(cell):
         if starred[1] in footnotes or cell[0].isdigit():
             raise Refused(f"{cell!r} may be a product or have a footnote. Use × or brackets.")
         return cell, []
@@ -126,7 +125,10 @@ class Figures:
         return {"min": float(centre - width), "typ": float(centre), "max": float(centre + width)}
 
     def _figure(self, cell: str) -> Figure:
-        if not split_marks(cell)[0] or (is_prose(cell) and "=" not in cell):
+        if cell.upper() == "DC" and scale_of(self._unit)[0] == "Hz":
+            return 0.0
+        is_word = cell.upper() in ("DC", "TBD", "∞") or (is_prose(cell) and "=" not in cell)
+        if is_word or not split_marks(cell)[0]:
             raise NoNumber(f"{cell!r} stands in place of a figure.")
         if re.search(r"\d \d", cell):
             raise Refused(f"{cell!r} may be two figures. Give each its own line, with no spaces.")
@@ -145,9 +147,7 @@ class Figures:
             return number
         if power and _PREFIX.fullmatch(written):
             raise Refused(f"{cell!r} has a prefix on top of {self._unit}. Write the whole unit.")
-        if written in _MULTIPLES or not written[0].isalpha():
-            return number.scaleb(unit_power(written, base) - power)
-        if not _PREFIX.fullmatch(written):
+        if written[0].isalpha() and not _PREFIX.fullmatch(written):
             written = read_unit(written)[0] or written
         return number.scaleb(unit_power(written, base) - power)
 

@@ -103,10 +103,9 @@ def read_formula(cell: str, unit: str, mark: str | None, names: Names) -> tuple[
         return _evaluate(ast.parse(source, mode="eval").body, values)
 
     try:
-        try:
-            one, two, three = at(101), at(102), at(103)
-        except NoNumber as error:
-            raise NoNumber(f"{cell!r} {error}") from None
+        one, two, three = at(101), at(102), at(103)
+    except NoNumber as error:
+        raise NoNumber(f"{cell!r} {error}") from None
     except ZeroDivisionError:
         raise Refused(f"{cell!r} divides by zero. Correct it.") from None
     except (SyntaxError, KeyError):

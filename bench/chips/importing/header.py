@@ -17,7 +17,8 @@ SIDES = (*FIGURES, "value")  # a value's line says which of the three it is
 _SPELLINGS = {
     "symbol": "sym, symb, symbols, 符号, 符號, 記号, 기호, Обозначение",
     "parameter": "parameters, param, characteristic, characteristics, description, item, items, "
-    "parameter description, parameter name, specification, 参数, 參數, 項目, 项目, 항목, Параметр",
+    "parameter description, parameter name, specification, "
+    "参数, 參數, 項目, 项目, 항목, Параметр",
     "min": "minimum, min value, min limit, lower limit, low, lsl, 最小, 最小值, 最小値, 최소, Мин",
     "typ": "typical, typ value, nom, nominal, \u0422\u0443\u0440, 典型, 典型值, 標準, 표준, Тип",
     "max": "maximum, max value, max limit, upper limit, high, usl, 最大, 最大值, 最大値, 최대, Макс",
@@ -70,6 +71,9 @@ class Header:
         known = set(self.figure_columns).union(*self.columns.values())
         return [index for index in range(self.width) if index not in known]
 
+    def is_like(self, other: Header) -> bool:
+        return (self.headings, self.grades) == (other.headings, other.grades)
+
     def condition(self, index: int, cell: str) -> str:
         """Under a heading such as VCC, "4.5 V" is "VCC = 4.5 V"."""
         name = self.headings[index].split()[-1:]
@@ -117,18 +121,22 @@ def name_of(heading: str) -> str | None:
     return NAMES.get(name_key(split_marks(heading)[0])) if len(heading) < 60 else None
 
 
-def header_at(rows: Sequence[Row], start: int) -> Header | None:
+def header_at(rows: Sequence[Row], start: int, *, is_first: bool = True) -> Header | None:
     """The header whose Parameter or Symbol is in this row, if there is one."""
-    named = [
-        i for i, cell in enumerate(rows[start].cells) if name_of(cell) in ("parameter", "symbol")
-    ]
+    names = [name_of(cell) for cell in rows[start].cells]
+    named = [index for index, name in enumerate(names) if name in ("parameter", "symbol")]
     if not named:
         return None
     first, end = start, start + 1
     while end < min(len(rows), start + 4) and _continues(rows[end], rows[start], named):
         end += 1
-    while first > max(0, start - 2) and _stands_over(rows[first - 1], named):
-        first -= 1
+    counts = Counter(name_of(cell) for row in rows[start:end] for cell in row.cells)
+    if max(counts[side] for side in FIGURES) != 1:  # the grades, or the sides, may stand above
+        # Above a later header, a line without a name may be the last of the table before.
+        while first > max(0, start - 2) and not any(rows[first - 1].cells[: max(named) + 1]):
+            if not is_first and not all(map(_is_label, filter(None, rows[first - 1].cells))):
+                break
+            first -= 1
     width = max(len(row.cells) for row in rows[start:end])
     stacks = [[row.cell(index) for row in rows[first:end]] for index in range(width)]
     marks = {
@@ -155,19 +163,20 @@ def header_at(rows: Sequence[Row], start: int) -> Header | None:
 
 
 def _continues(row: Row, top: Row, named: list[int]) -> bool:
-    filled = [cell for cell in row.cells if cell.strip("-")]
-    sides = sum(name_of(cell) in FIGURES for cell in filled)
-    if any(map(PLAIN_NUMBER.fullmatch, filled)) or not filled:
-        return False
-    if any(row.cell(index).strip("-") not in ("", top.cell(index)) for index in named):
-        return sides > 1 and sum(name_of(cell) in FIGURES for cell in top.cells) == 0
-    return sides > 0 or len(set(filled)) > 1 or all(map(_unit_in, filled))
+    filled = {index: cell for index, cell in enumerate(row.cells) if cell.strip("-")}
+    sides = sum(name_of(cell) in FIGURES for cell in filled.values())
+    top_sides = [index for index, cell in enumerate(top.cells) if name_of(cell) in FIGURES]
+    if any(filled.get(index) not in (None, top.cell(index)) for index in named):
+        return sides > 1 and not top_sides
+    under = [cell for index, cell in filled.items() if index >= min(top_sides, default=0)]
+    if sides or all(base_unit(cell) or _BRACKETED.fullmatch(cell) for cell in filled.values()):
+        return True
+    return len(filled) > 1 and all(_is_label(cell) and not base_unit(cell) for cell in under)
 
 
-def _stands_over(row: Row, named: list[int]) -> bool:
-    """A line with the names of grades, and nothing over the parameters."""
-    is_figure = (PLAIN_NUMBER.fullmatch(cell) and len(cell) < 3 for cell in row.cells)
-    return not any(row.cells[: max(named) + 1]) and not any(is_figure)
+def _is_label(cell: str) -> bool:
+    """Of a column: "B Grade", "SN74HC00" or "25 °C", but no figure."""
+    return bool(re.search(r"=|°C|℃", cell)) or not re.match(r"\W*(?:\d|\w?V|GND)|\W*$", cell)
 
 
 def _column(stack: list[str], top: int, left: str | None) -> str | None:
@@ -179,9 +188,8 @@ def _column(stack: list[str], top: int, left: str | None) -> str | None:
     if _REMARK.fullmatch(whole) and whole != "id":
         return None
     names = [name for cell in cells[::-1] if (name := name_of(cell))]
-    if exact := [name for name in names if name in FIGURES] or [NAMES.get(whole) or ""]:
-        if exact[0]:
-            return exact[0]
+    if exact := next((name for name in names if name in FIGURES), NAMES.get(whole)):
+        return exact
     if names and names[0] != "value":
         return names[0]
     if _CONDITION.fullmatch(cells[-1]) or "condition" in whole:

@@ -2,16 +2,22 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from bench.chips.importing import cells
 from bench.chips.importing.header import PLAIN_NUMBER, Header
+from bench.chips.importing.spaced import UNCLEAR
+from reports.tables.quantities import base_unit
 from reports.tables.reader import Row
 
-_TOTAL = re.compile(r"(?i)(?:(?:grand |sub-?)?totals?|sum|合计|合計|итого)\b(?:\W*$|:|\W+\d+ rows)")
+_TOTAL = re.compile(
+    r"(?i)(?:(?:grand |sub-?)?totals?|sum|合计|合計|итого)(?:\W*$|: ?\d|\W+\d+ rows)"
+)
 _PREAMBLE = re.compile(r"(?i)unless otherwise|^\(.*=|^over (?:recommended |operating )|.{100}")
+_MOVED = "it lacks a cell, so its figures may be in the wrong columns. Put each under its heading."
 _TEXTS = ("symbol", "parameter", "conditions", "id", "kind")
 
 
@@ -23,6 +29,7 @@ class Line:
     continues: bool = False  # has no name of its own
     notes: list[str] = field(default_factory=list)
     fault: str = ""
+    shift: int | None = None  # how far a second condition has pushed its figures to the right
 
 
 class Section:
@@ -36,11 +43,15 @@ class Section:
         self._separator = separator
         self._above: Line | None = None
         self._parent: Line | None = None
-        self._is_shifted = False
         self._last_mark = ""
-        last = max((n for n, row in enumerate(rows) if self._has_figures(row)), default=-1)
-        for number, row in enumerate(rows):
-            self._take(row, rows[number + 1] if number < last else None, number > last)
+        to_come = [row for row in rows[::-1] if self._has_figures(row)]
+        for row in rows:
+            if not to_come or row is not to_come[-1]:
+                self._take_text(row, to_come[-1] if to_come else None)
+            elif to_come.pop() and not to_come and _is_total(row):
+                self._take_text(row, None)
+            else:
+                self._add(Line(row, self._texts(row), self.heading))
 
     def _has_figures(self, row: Row) -> bool:
         filled = [cell for cell in row.cells if cell]
@@ -48,38 +59,42 @@ class Section:
         has_unit = any(map(row.cell, self.header.columns.get("unit", ())))
         if len(set(filled)) == 1 and re.search(r"[^\W\d]{4}", filled[0]):
             return False
-        if _TOTAL.match(filled[0]) and not has_unit:
+        if _is_total(row) and not has_unit:
             return False
         if " " in filled[0] and cells.footnote(filled[0], below_table=True):
             return has_unit and not all(map(cells.is_prose, figures))
-        return not all(map(cells.is_prose, figures)) or bool(has_unit and figures)
+        is_stated = not all(map(cells.is_prose, figures)) or bool(has_unit and figures)
+        return is_stated or (self._has_stray_number(row) and self._separator == "\t")
 
-    def _take(self, row: Row, below: Row | None, is_closing: bool) -> None:
+    def _has_stray_number(self, row: Row) -> bool:
+        columns = self.header.columns
+        texts = [*columns.get("parameter", ()), *columns.get("conditions", ())[:1]]
+        return any(PLAIN_NUMBER.fullmatch(row.cell(index)) for index in texts)
+
+    def _take_text(self, row: Row, below: Row | None) -> None:
+        """A line without figures. `below` is the next that has any."""
         line = Line(row, self._texts(row), self.heading)
-        filled = list(dict.fromkeys(cell for cell in row.cells if cell))
+        filled = list(dict.fromkeys(filter(None, row.cells)))
         whole = ", ".join(filled)
-        if _TOTAL.match(whole.partition(", ")[0]) and not (below and self._has_figures(row)):
+        marked = whole.replace(", ", " ", 1) if len(filled[0]) < 8 else whole
+        if _is_total(row):
             self.remarks[row.line] = f"passed over as a total: {whole!r:.70}"
-        elif self._has_figures(row):
-            self._add(line)
-        elif note := cells.footnote(
-            " ".join(filled[:2]) if len(filled[0]) < 8 else whole, below_table=is_closing
-        ):
+        elif note := cells.footnote(marked, below_table=not below):
             self._last_mark = note[0]
             self.footnotes.setdefault(*note)
-            self.closing.append(row) if is_closing else None
+            self.remarks[row.line] = f"taken as a note: {whole!r:.70}"
+        elif self._last_mark and whole[0].islower():
+            self.footnotes[self._last_mark] += f" {whole}"
         elif not self._last_mark and self._wraps(line):
-            pass
-        elif is_closing and not (len(filled) > 1 and cells.is_symbol(line.text["symbol"])):
-            if self._last_mark and whole[0].islower():
-                self.footnotes[self._last_mark] += f" {whole}"
-            self.closing.append(row)
+            return
         elif len(filled) > 1 and below and self._heads(line, self._texts(below)):
             self._parent = self._above = line
-        elif len(filled) > 1 and self._is_row(line):
+        elif len(filled) > 1 and self._is_row(line, is_closing=not below):
             self._add(line)
+        elif not below:
+            self.closing.append(row)
         elif _PREAMBLE.search(whole):
-            self.remarks[row.line] = f"passed over: {whole!r:.70}"
+            self.remarks[row.line] = f"not a row: {whole!r:.70}"
         else:
             self.heading, self._above, self._parent = whole.lstrip("# "), None, None
             self.remarks[row.line] = f"taken as a heading: {whole!r:.70}"
@@ -107,10 +122,11 @@ class Section:
         text, above = line.text, self._above
         own = set().union(*(self.header.columns.get(name, ()) for name in _TEXTS))
         rest = {index for index, cell in enumerate(line.row.cells) if cell} - own
-        more_name = re.match(r"[a-z]{2}|\((?!.*=)", text["parameter"]) and not _PREAMBLE.search(
-            text["parameter"]
-        )
-        if not above or text["symbol"] or (text["parameter"] and not more_name):
+        name = text["parameter"]
+        if not above or text["symbol"]:
+            return False
+        is_more = re.match(r"[a-z]{2}|\((?!.*=)", name) and not _PREAMBLE.search(name)
+        if name and not is_more and above is not self._parent:
             return False
         if rest - set(self.header.other_columns):
             return False
@@ -125,18 +141,23 @@ class Section:
             return not below["symbol"]
         return bool(line.text["parameter"]) and not below["symbol"] and not below["parameter"]
 
-    def _is_row(self, line: Line) -> bool:
-        columns = [*self.header.figure_columns, *self.header.columns.get("unit", ())]
+    def _is_row(self, line: Line, *, is_closing: bool) -> bool:
+        """One that lacks its figures. Closing prose may have been split at its commas."""
+        figures = [] if is_closing else self.header.figure_columns
+        columns = [*figures, *self.header.columns.get("unit", ())]
         return cells.is_symbol(line.text["symbol"]) or any(map(line.row.cell, columns))
 
     def _add(self, line: Line) -> None:
-        self._align(line)
+        line.continues = not line.text["symbol"] and not line.text["parameter"]
+        self._share_conditions(line)
+        self._realign(line)
+        line.fault = self._misalignment(line)
         line.notes += self._others(line.row)
         text, parent = line.text, self._parent
-        line.continues = not text["symbol"] and not text["parameter"]
-        if text["symbol"] or (parent and not parent.text["symbol"] and not line.continues):
+        left = self.header.columns.get("symbol") or self.header.columns["parameter"]
+        if line.row.cell(left[0]) or (parent and not parent.text["symbol"] and not line.continues):
             self._parent = parent = None
-        source = parent or self._above
+        source = self._above
         names = ["parameter", "symbol"] if line.continues else []
         names += ["symbol"] if parent and not line.continues else []
         names += ["parameter"] if not text["parameter"] and "symbol" in self.header.columns else []
@@ -144,42 +165,61 @@ class Section:
             text |= taken
             listed = ", ".join(f"{name} {value!r}" for name, value in taken.items())
             line.notes.append(f"taken from the line above: {listed}")
-        if parent:
-            for name in ("parameter", "conditions"):
-                both = dict.fromkeys(filter(None, (parent.text[name].rstrip(",:"), text[name])))
-                text[name] = ", ".join(both)
+        for name in ("parameter", "conditions"):
+            lead = parent.text[name].rstrip(",:") if parent else ""
+            if not text[name].startswith(lead):
+                text[name] = ", ".join(filter(None, (lead, text[name])))
         self._above, self._last_mark = line, ""
         self.lines.append(line)
 
-    def _align(self, line: Line) -> None:
-        """A copy loses the gaps that merged cells leave, and the figures change columns."""
-        row, header = line.row, self.header
-        first, last = header.figure_columns[0], header.figure_columns[-1]
-        unit = header.columns.get("unit", [last + 1])[0]
-        if "=" in row.cell(first) and first - 1 in header.columns.get("conditions", ()):
-            if row.cell(unit) or row.cell(unit + 1):
-                self._is_shifted = bool(
-                    row.cell(unit + 1) or PLAIN_NUMBER.fullmatch(row.cell(unit))
-                )
-            elif not (self._above and "second condition" in "".join(self._above.notes)):
-                line.fault = "a condition stands among its figures. Move it to its own column."
-            gap = () if self._is_shifted else ("",)
+    def _share_conditions(self, line: Line) -> None:
+        """Of conditions in several columns, the left ones are merged over a row's lines."""
+        row, first = line.row, self.header.figure_columns[0]
+        columns = self.header.columns.get("conditions", []) + [first] * ("=" in row.cell(first))
+        empty = list(itertools.takewhile(lambda index: not row.cell(index), columns))
+        if line.continues and self._above and len(empty) < len(columns):
+            above = self._above.row
+            shared = (above.cell(n) if n in empty else cell for n, cell in enumerate(row.cells))
+            line.row = Row(row.line, tuple(shared))
+            line.text = self._texts(line.row)
+
+    def _realign(self, line: Line) -> None:
+        """A second condition that has no column of its own stands where the min should."""
+        row, columns, first = line.row, self.header.columns, self.header.figure_columns[0]
+        if "=" not in row.cell(first) or first - 1 not in columns.get("conditions", ()):
+            return
+        unit = columns.get("unit", [self.header.width])[0]
+        if row.cell(unit) or row.cell(unit + 1):
+            line.shift = int(bool(row.cell(unit + 1) or PLAIN_NUMBER.fullmatch(row.cell(unit))))
+        elif self._above and line.continues:
+            line.shift = self._above.shift
+        if line.shift is not None:
+            gap = [""] * (1 - line.shift)
             line.row = Row(row.line, (*row.cells[:first], *gap, *row.cells[first + 1 :]))
             both = (line.text["conditions"], row.cell(first))
             line.text["conditions"] = ", ".join(filter(None, both))
             line.notes.append(f"{row.cell(first)!r} is taken as a second condition")
-        row, text = line.row, line.text
-        is_short = len(row.cells) <= unit < header.width and self._separator == "\t"
+
+    def _misalignment(self, line: Line) -> str:
+        """A copy loses the gaps that merged cells leave, and the figures change columns."""
+        row, header, last = line.row, self.header, self.header.figure_columns[-1]
+        unit = header.columns.get("unit", [last])[0]
+        if UNCLEAR in row.cells:
+            return "its spaces do not show which figure is which. Put a dash for each gap."
         if self._separator and any(row.cells[header.width :]):
-            line.fault = (
-                f"it has more cells than the header. Put quotes around any that holds "
+            return (
+                "it has more cells than the header. Put quotes around any that holds "
                 f"{self._separator!r}, or paste the table into a spreadsheet first."
             )
-        elif is_short and (text["symbol"] or text["parameter"]):
-            line.fault = (
-                "it has fewer cells than the header, so its figures may have changed columns. "
-                "Paste the table into a spreadsheet first."
-            )
+        is_short = len(row.cells) <= unit and self._separator == "\t" and "unit" in header.columns
+        if (is_short and (not line.continues or self._has_stray_number(row))) or (
+            not row.cell(unit)
+            and base_unit(row.cell(last))
+            and not cells.is_nothing(row.cell(last))
+        ):
+            return _MOVED
+        above = self._above.fault if self._above and line.continues and not row.cell(unit) else ""
+        return above if above == _MOVED else ""
 
     def _others(self, row: Row) -> list[str]:
         return [
@@ -187,6 +227,10 @@ class Section:
             for index in self.header.other_columns
             if not cells.is_nothing(row.cell(index))
         ]
+
+
+def _is_total(row: Row) -> bool:
+    return bool(_TOTAL.match(next(filter(None, row.cells))))
 
 
 def title_among(rows: Sequence[Row]) -> str:

@@ -10,6 +10,7 @@ from bench.chips.importing.header import name_of
 from bench.chips.siblings import FIGURES
 from reports.tables.reader import Row, Sheet
 
+UNCLEAR = "\ufffc"  # stands for the figures of a line that cannot be split
 _CELL = re.compile(r"\S+(?: \S+)*")
 _HEADING = re.compile(r"(?i)(?:test )?\S+(?: ?\(\w+\))?")
 _FIGURE = re.compile(
@@ -47,7 +48,7 @@ def _by_place(lines: list[tuple[int, str]], headings: list[re.Match[str]]) -> li
             index = under[0] if under else overlaps.index(max(overlaps))
             unclear = (len(under) != 1 or cells[index]) and {index, *under} & set(figures)
             if unclear and len(found) > 1:
-                cells = _unclear(line, len(headings))
+                cells = _unclear(line, figures[0])
                 break
             cells[index] = f"{cells[index]} {cell[0]}".strip()
         rows.append(Row(number, tuple(cells)))
@@ -76,10 +77,9 @@ def _by_count(lines: list[tuple[int, str]], headings: list[re.Match[str]]) -> li
         if not runs:
             is_rest = rows and "conditions" in names and re.search("[=≤<]", line)
             cells[names.index("conditions") if is_rest else 0] = line.strip()
-        elif len(whole := [run for run in runs if len(run) >= count]) != 1 or len(whole[0]) > count:
-            cells = _unclear(line, len(names))
+        elif not (run := _whole_run(own, runs, count)):
+            cells = _unclear(line, first)
         else:
-            run = whole[0]
             before, unit, after = waiting + own[: run.start], own[run.stop], own[run.stop + 1 :]
             if "symbol" in names[:first] and before:
                 cells[names.index("symbol")] = before.pop(0 if names[0] == "symbol" else -1)
@@ -97,15 +97,24 @@ def _by_count(lines: list[tuple[int, str]], headings: list[re.Match[str]]) -> li
 def _runs(words: list[str]) -> list[range]:
     """The stretches of figures and dashes that a unit follows, outside the conditions."""
     shape = "".join("f" if _FIGURE.fullmatch(split_marks(word)[0]) else " " for word in words)
+    runs = (range(*found.span()) for found in re.finditer("f+(?= )", shape))
     return [
-        range(*run.span())
-        for run in re.finditer("f+", shape)
-        if run.end() < len(words)
-        and _UNIT.fullmatch(words[run.end()])
-        and re.search(r"\d", "".join(words[run.start() : run.end()]))
-        and (len(run[0]) > 1 or not (run.start() and _OPERATOR.fullmatch(words[run.start() - 1])))
+        run
+        for run in runs
+        if _UNIT.fullmatch(words[run.stop])
+        and (len(run) > 1 or (words[run.start][-1].isdigit() and not _is_operand(words, run)))
     ]
 
 
-def _unclear(line: str, width: int) -> list[str]:
-    return [line.strip(), *["?"] * (width - 1)]
+def _whole_run(words: list[str], runs: list[range], count: int) -> range | None:
+    whole = [run for run in runs if len(run) >= count]
+    is_clear = len(whole) == 1 and len(whole[0]) == count and not _is_operand(words, whole[0])
+    return whole[0] if is_clear else None
+
+
+def _is_operand(words: list[str], run: range) -> bool:
+    return run.start > 0 and bool(_OPERATOR.fullmatch(words[run.start - 1]))
+
+
+def _unclear(line: str, first_figure: int) -> list[str]:
+    return [line.strip(), *[""] * (first_figure - 1), UNCLEAR]

@@ -70,6 +70,7 @@ def read_entries(path: Path, choices: Choices) -> tuple[list[Entry], list[str]]:
     if not entries:
         raise Refused(f"{path}: has no line with figures below its header.")
     notice = [f"{sheet.notice} Or give --encoding."] if sheet.notice else []
+    notice += [f"{path}: only spaces part its columns. Check them."] * (sheet.separator == " ")
     return entries, notice + [f"line {line}: {text}" for line, text in sorted(remarks.items())]
 
 
@@ -108,19 +109,27 @@ def _plain(rows: Sequence[Row]) -> list[Row]:
 
 def _sections(rows: list[Row], separator: str) -> tuple[list[Section], dict[int, str]]:
     """A header may come again, on a new page or for a table with other columns."""
-    headers: list[Header] = []
-    for start in range(len(rows)):
-        is_within = headers and start < headers[-1].rows.stop
-        if not is_within and (header := header_at(rows, start)):
-            headers.append(header)
+    parts: list[tuple[Header, list[Row]]] = []
+    before: list[Row] = []
+    start = 0
+    while start < len(rows):
+        body = parts[-1][1] if parts else before
+        if not (header := header_at(rows, start, is_first=not parts)):
+            body.append(rows[start])
+            start += 1
+            continue
+        body[:] = [row for row in body if row.line < rows[header.rows.start].line]
+        start = header.rows.stop
+        goes_on = start < len(rows) and not any(rows[start].cells[:2])  # in the middle of a row
+        if not (parts and goes_on and header.is_like(parts[-1][0])):
+            parts.append((header, []))
     sections: list[Section] = []
-    passed = above = rows[: headers[0].rows.start]
-    ends = [header.rows.start for header in headers[1:]] + [len(rows)]
-    for header, end in zip(headers, ends, strict=True):
+    passed = above = before
+    for header, body in parts:
         title = title_among(above)
         if sections and (not title or "continued" in title.lower()):
             title = sections[-1].heading
-        sections.append(Section(header, rows[header.rows.stop : end], separator, title))
+        sections.append(Section(header, body, separator, title))
         above = sections[-1].closing
         passed = passed + above
     texts = {row.line: ", ".join(filter(None, row.cells)) for row in passed}
@@ -143,10 +152,11 @@ def _entries(section: Section, grades: list[Grade], reader: EntryReader) -> Iter
     for (number, line), grade in itertools.product(enumerate(section.lines), grades):
         own = [line.row.cell(index) for index in grade.columns.values()]
         others = [line.row.cell(index) for index in section.header.figure_columns]
-        if all(map(cells.is_nothing, own)) and not all(map(cells.is_nothing, others)):
-            if len(grades) > 1 or any(own):
-                section.remarks[line.row.line] = f"has no figures under {grade.label!r}"
-                continue
+        is_others = all(map(cells.is_nothing, own)) and not all(map(cells.is_nothing, others))
+        # A dash says that a grade has no such figure. A gap may be a cell that the grades share.
+        if is_others and (len(grades) > 1 or any(own)):
+            section.remarks[line.row.line] = f"has no figures under {grade.label!r}"
+            continue
         unit, note = _unit_of(section, number, grade)
         text = line.text
         if len(grades) > 1:

@@ -1,18 +1,20 @@
 import re
-import tomllib
 
 import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from openpyxl import Workbook
+from openpyxl.cell.rich_text import CellRichText, TextBlock
+from openpyxl.cell.text import InlineFont
 
 from bench.chips.finding import find_chip
-from bench.chips.importing.rows import import_table
 from bench.chips.scaffold import create_project
+from dut.rows import Row
 from reports.errors import Refused
+from tests.bench.chips.imported import HEADER, figures, imported, rows_in, text_in
 from tests.bench.chips.support import status_of
+from tests.plans.support import elbench, record_in
 
-HEADER = "Sym,Parameter,Min,Typ,Max,Unit,Conditions\n"
 TABLE = (
     HEADER
     + """Outputs,,,,,,
@@ -33,21 +35,6 @@ FIGURES = {
 }
 
 
-def imported(folder, text, encoding="utf-8", **options):
-    (folder / "table.csv").write_bytes(text.encode(encoding))
-    report = import_table(folder / "table.csv", folder / "datasheet.toml", **options)
-    return rows_in(folder), "\n".join(report)
-
-
-def rows_in(folder):
-    return tomllib.loads((folder / "datasheet.toml").read_text(encoding="utf-8"))["rows"]
-
-
-def figures(rows):
-    keys = ("table", "min", "typ", "max", "unit")
-    return {name: tuple(map(row.get, keys)) for name, row in rows.items()}
-
-
 @pytest.mark.parametrize(
     ("text", "encoding"),
     [
@@ -65,6 +52,7 @@ def figures(rows):
 def test_a_table_as_it_is_saved(tmp_path, text, encoding):
     rows, report = imported(tmp_path, text, encoding)
     assert figures(rows) == FIGURES
+    assert ("encoding was guessed" in report) == (encoding == "cp1252")
     assert (rows["vcs"]["kind"], rows["vcs_2"]["kind"]) == ("limit", "typical")
     for assumed in ("taken from the line above", "as both min and max", '"limit" is assumed'):
         assert assumed in report
@@ -72,59 +60,40 @@ def test_a_table_as_it_is_saved(tmp_path, text, encoding):
 
 
 @pytest.mark.parametrize(
-    ("cells", "expected"),
+    ("word", "encoding"),
     [
-        ("\u22121,,+1,NA", (-1, None, 1, "nA")),
-        (",100 nA,0.15 uA,", (None, 100, 150, "nA")),
-        (",5 ± 10%,,V", (4.5, 5, 5.5, "V")),
-        ("±100,±105,±110,Vp-p", (100, 105, 110, "V")),
-        (
-            "0.3 x VDD,VDD/2,70% VDD,V",
-            ({"times_vdd": 0.3}, {"times_vdd": 0.5}, {"times_vdd": 0.7}, "V"),
-        ),
-        (
-            "V<sub>DD</sub> \u2013 0.4,n/a,\u2014,V",
-            ({"times_vdd": 1, "plus": -0.4}, None, None, "V"),
-        ),
-        ("1,,2,KHZ", (1, None, 2, "kHz")),
+        ("输出电压", "gbk"),
+        ("出力電圧", "cp932"),
+        ("출력 전압", "cp949"),
+        ("輸出電壓", "cp950"),
+        ("Выходное напряжение", "cp1251"),
     ],
 )
-def test_figures_as_they_are_printed(tmp_path, cells, expected):
-    rows, _ = imported(tmp_path, f"{HEADER}X,Something,{cells},\n")
-    assert figures(rows)["x"][1:] == expected
+def test_a_guessed_encoding_is_announced(tmp_path, word, encoding):
+    rows, report = imported(tmp_path, f"{HEADER}VCS,{word},80,90,100,V,\n", encoding)
+    assert rows["vcs"]["parameter"] == word
+    assert re.search(f"guessed: {encoding}.*--encoding", report)
 
 
-@pytest.mark.parametrize(
-    ("cells", "advice"),
-    [
-        (",,1,MA", "milli or mega"),
-        (",,1,dB", "not a known unit"),
-        (",,5 V,mA", "does not fit"),
-        (",,150 (1),nA", "does not fit"),
-        (",,150<sup>1</sup>,nA", "does not fit"),
-        (',,"100\n300",nA', "may be two figures"),
-        (",fSW/128,,kHz", "not a number"),
-        (',,"1,500",Hz', "ambiguous"),
-        ("3,,2,V", "min 3 is above max 2"),
-        ("±1,,2,V", "only some figures"),
-        ("-,-,-,V", "no min, typ or max"),
-    ],
-)
-def test_an_unreadable_line_is_refused_or_kept_as_not_verified(tmp_path, cells, advice):
-    text = f"{HEADER}A,Good,1,,2,V,\nX,Something,{cells},\n"
-    with pytest.raises(Refused, match=f"line 3: .*{advice}"):
-        imported(tmp_path, text)
-    assert not (tmp_path / "datasheet.toml").exists()
-    rows, _ = imported(tmp_path, text, keep_unread=True)
-    assert rows["x"]["kind"] == "external"
-    assert "X | Something" in rows["x"]["reason"]
+def test_the_command_s_options(tmp_path, capsys):
+    (tmp_path / "table.csv").write_bytes(
+        ",,A,,B,,\nSym,Parameter,Min,Max,Min,Max,Unit\nX,灯,1,2,VREF/2,VIO,V\n".encode("gbk")
+    )
+    command = ("import", tmp_path / "table.csv", "-o", tmp_path / "datasheet.toml")
+    options = ("--grade", "b", "--let", "VREF=2.5", "--supply", "VIO", "--encoding")
+    assert status_of(*command, *options, "chinese-ish") == 2
+    assert "not an encoding" in capsys.readouterr().err
+    assert status_of(*command, *options, "gbk") == 0
+    assert "guessed" not in capsys.readouterr().out
+    row = rows_in(tmp_path)["x"]
+    assert (row["parameter"], row["min"], row["max"]) == ("灯", 1.25, {"times_vdd": 1})
 
 
 def test_other_columns_are_kept_and_never_hide_a_limit(tmp_path):
     with pytest.raises(Refused, match="'Mxa' holds numbers"):
         imported(tmp_path, "Parameter,Min,Mxa,Unit\nSpeed,1,2,Hz\n")
     imported(tmp_path, 'Parameter,Max (kHz),Notes\nSpeed,2,"by\ndesign"\n')
-    assert "# Notes: by design" in (tmp_path / "datasheet.toml").read_text(encoding="utf-8")
+    assert "# Notes: by design" in text_in(tmp_path)
     assert rows_in(tmp_path)["speed"]["unit"] == "kHz"
 
 
@@ -148,6 +117,21 @@ def test_merged_cells_of_a_workbook(tmp_path):
         "i_2": ("Supply", None, 2.125, 3, "mA"),
         "t": ("Supply", None, None, None, None),
     }
+
+
+def test_a_raised_mark_in_a_workbook_does_not_join_its_number(tmp_path):
+    book = Workbook()
+    book.active.append(["Symbol", "Max", "Unit"])
+    book.active.append(["I", None, "mA"])
+    book.active["B2"] = CellRichText("5", TextBlock(InlineFont(vertAlign="superscript"), "1"))
+    book.save(tmp_path / "table.xlsx")
+    command = ("import", tmp_path / "table.xlsx", "-o", tmp_path / "datasheet.toml")
+    assert status_of(*command) == 0
+    assert rows_in(tmp_path)["i"]["max"] == 5
+    assert "# note (1) on its max" in text_in(tmp_path)
+    book.active.merged_cells.add("A9:XFD99999")
+    book.save(tmp_path / "table.xlsx")
+    assert status_of(*command) == 2
 
 
 def test_an_existing_file_loses_nothing(example):
@@ -178,6 +162,66 @@ def test_a_sibling_takes_only_what_differs(tmp_path):
     assert rows["idd"].printed(3) == (None, None, 300e-6)
 
 
+def test_a_bound_that_is_no_number_is_listed_until_it_is_known(example):
+    text = f"{HEADER}tR,Rise,20 + 0.1CB,,300,ns,\nfM,Rate,,fSW/128,,kHz,\n"
+    rows, report = imported(example, text)
+    assert [rows[name]["kind"] for name in ("tr", "tr_min", "fm")] == ["limit", *["external"] * 2]
+    assert "--let CB=" in report
+    assert "20 + 0.1CB" in find_chip(str(example)).datasheet.rows["tr_min"].reason
+    assert imported(example, text)[1].endswith("0 added, 0 updated, 2 unchanged")
+    rows, _ = imported(example, text, update=True, lets=["CB=400", "fSW=640"])
+    assert (rows["tr"]["min"], rows["fm"]["typ"], rows["fm"]["kind"]) == (60, 5, "typical")
+    assert "tr_min" not in rows
+    rows, _ = imported(example, text, update=True)
+    assert (rows["tr"]["min"], rows["fm"]["typ"], "tr_min" in rows) == (60, 5, False)
+
+
+ANY_UNIT = f"""{HEADER}PSRR,Rejection,60,80,,dB,
+SR,Slew rate,1,2,,V/µs,
+TC,Drift,,10,25,ppm/°C,
+VN,Noise,,,50,mVRMS,
+EN,Noise density,,8,12,nV/√Hz,
+GE,Gain error,,,±0.5,% of FSR,
+"""
+PLAN = """
+from bench.plan import row
+from instruments.reading import Reading
+""" + "".join(
+    f"@row({name!r})\ndef test_{name}(verify):\n    verify(Reading({value}, {value / 100}, {unit!r}))\n"
+    for name, value, unit in [
+        ("psrr", 75, "dB"),
+        ("sr", 1.5e6, "V/s"),
+        ("tc", 12, "ppm/°C"),
+        ("vn", 0.02, "V"),
+        ("en", 9e-9, "V/√Hz"),
+        ("ge", 0.2, "%"),
+    ]
+)
+
+
+def test_any_unit_is_imported_judged_tightened_and_printed(example, tmp_path):
+    imported(example, ANY_UNIT)
+    (example / "test_more.py").write_text(PLAN, encoding="utf-8")
+    house = "row,min,max\nsr,1.6 V/us,\nvn,,40 mVrms\nen,,10 nV/rtHz\npsrr,70 dB,\nge,,0.3 %FSR\n"
+    (tmp_path / "house.csv").write_text(house, encoding="utf-8")
+    out, rows = tmp_path / "out", "psrr,sr,tc,vn,en,ge"
+    options = ("--rows", rows, "--limits", tmp_path / "house.csv", "--out", out)
+    assert elbench("run", example, *options).returncode == 1
+    results = record_in(out)["results"]
+    assert {r["row"]: (r["low"], r["high"], r["unit"], r["verdict"]) for r in results} == {
+        "esd": (None, None, "", "not_run"),
+        "psrr": (70, None, "dB", "pass"),
+        "sr": (1.6e6, None, "V/s", "fail"),
+        "tc": (None, 25, "ppm/°C", "pass"),
+        "vn": (None, 0.04, "V", "pass"),
+        "en": (None, 10e-9, "V/√Hz", "pass"),
+        "ge": (-0.5, 0.3, "%", "pass"),
+    }
+    page = (out / "report.html").read_text(encoding="utf-8")
+    for shown in ("1.500 ± 0.015 V/µs", "40 mVRMS", "10 nV/√Hz", "0.3 % of FSR", "25 ppm/°C"):
+        assert shown in page
+
+
 def test_hv856_s_printed_table_agrees_with_its_datasheet_file(shared, tmp_path):
     text = (shared / "datasheets/hv856.txt").read_text(encoding="utf-8")
     table = text[
@@ -194,9 +238,12 @@ def test_hv856_s_printed_table_agrees_with_its_datasheet_file(shared, tmp_path):
 
 
 CELLS = st.sampled_from(["", "-", "1", "2,5", "±", "±1", "1±", "VDD", "VDD/0", "V", "1e999", "5 k"])
+CELLS |= st.sampled_from(
+    ["5¹", "(1)", "V/µs", "1 to 2", "VIO-1", "A=1", "Min", "Sym", "Total", "*"]
+)
 
 
-@settings(max_examples=40, deadline=None)
+@settings(max_examples=150, deadline=None)
 @given(
     st.lists(
         st.lists(CELLS | st.text("a\"'\\#\n[é\x7f", max_size=3), min_size=7, max_size=7), max_size=3
@@ -210,4 +257,5 @@ def test_any_table_gives_a_valid_file_or_a_refusal(tmp_path_factory, lines):
     except Refused:
         assert not (folder / "datasheet.toml").exists()
     else:
-        assert 0 < len(rows) <= len(lines)
+        assert 0 < len(rows) <= 3 * len(lines)
+        assert all(Row.model_validate({"id": name, **row}) for name, row in rows.items())

@@ -76,6 +76,41 @@ def test_refusals_name_the_line_and_the_fix(read, text, message):
         read(text)
 
 
+@pytest.mark.parametrize(
+    ("note", "encoding"),
+    [("电池预算", "gbk"), ("電池の予算", "cp932"), ("배터리 예산", "cp949"), ("запас", "cp1251")],
+)
+def test_a_guessed_encoding_is_announced(read, capsys, note, encoding):
+    assert read(f"row,max,note\niddq,1,{note}", encoding)[0].note == note
+    assert f"its encoding was guessed: {encoding}" in capsys.readouterr().err
+
+
+@pytest.mark.parametrize("encoding", ["gbk", "utf-8"])
+def test_a_first_line_names_the_encoding_of_a_file_that_is_not_utf8(read, capsys, encoding):
+    (limit,) = read("# encoding: gbk,,\nrow,max,note\niddq,1,灯", encoding)
+    assert (limit.note, limit.line, capsys.readouterr().err) == ("灯", 3, "")
+
+
+@pytest.mark.parametrize(
+    ("written", "printed", "fits"),
+    [
+        ("mV rms", "µVRMS", True),
+        ("mV", "µVRMS", True),
+        ("mVpp", "V", True),
+        ("mVp-p", "µVRMS", False),
+        ("mVrms", "V", False),
+    ],
+)
+def test_rms_and_peak_to_peak_are_not_mixed_up(tmp_path, written, printed, fits):
+    (tmp_path / "limits.csv").write_text(f"row,max\nvn,4 {written}", encoding="utf-8")
+    arguments = (tmp_path / "limits.csv", {("vn", ""): "V"}, {("vn", ""): printed})
+    if fits:
+        assert read_house_limits(*arguments)[0].high == 0.004
+    else:
+        with pytest.raises(Refused, match=f"line 2, max: .*Give the value in {printed}"):
+            read_house_limits(*arguments)
+
+
 NUMBERS = st.floats(allow_nan=False, allow_infinity=False)
 
 

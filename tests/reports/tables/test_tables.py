@@ -87,9 +87,17 @@ def test_every_way_of_saving_gives_the_same_table(saved, content):
         ("3 kΩ,5 \u03bcA", "cp1253"),
         ("3 kΩ,5 \u03bcA", "cp932"),
         ("3 kΩ,5 \u03bcA", "gbk"),
+        ("\u20130.3,±1,0.7 × VDD,5¹", "cp1252"),
+        ("Größe,l\u2019entrée à vide", "cp1252"),
+        ("电源电流,5 \u03bcA", "gbk"),
+        ("スタンバイ電流", "cp932"),
+        ("대기 전류", "cp949"),
+        ("關斷電流", "cp950"),
+        ("Ток утечки", "cp1251"),
+        ("Prąd zasilania", "cp1250"),
     ],
 )
-def test_unit_signs_survive_legacy_code_pages(text, encoding):
+def test_units_and_words_survive_legacy_code_pages(text, encoding):
     assert decode(text.encode(encoding)) == text
 
 
