@@ -43,8 +43,7 @@ def scale_for(magnitude: float, unit: str, like: str = "") -> tuple[int, str]:
         power = _POWERS[like.removesuffix(unit)]
         return power, PREFIXES[power] + unit
     with contextlib.suppress(Refused):  # a row's unit need not fit each of its quantities
-        # A prefix alone would fit any unit.
-        if like and like not in _POWERS:
+        if len(like) > 1:  # one letter, as a prefix, would fit any unit
             return unit_power(like, unit), like
     if not prefixed:
         return 0, unit

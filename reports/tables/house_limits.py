@@ -41,7 +41,7 @@ _CONDITION = re.compile(
     r'\s*(?P<name>[^\W\d][\w ]*?)\s*=\s*(?:"(?P<quoted>(?:[^"]|"")*)"|(?P<plain>[^=;\n]+?))'
     r"[ \t\r]*(?:[;\n]|,(?=\s*[^\W\d]\w*\s*=)|$)"
 )
-_COMMENT = re.compile(r"#(?!\d|N/A|[A-Z/0]+[!?])")  # but not "#3", nor an error such as "#REF!"
+_COMMENT = re.compile(r"```|#(?!\d|N/A|[A-Z/0]+[!?])")  # not "#3", nor an error such as "#REF!"
 _FORMULA_START = ("=", "+", "-", "@", "'")
 
 
@@ -79,7 +79,9 @@ def read_house_limits(
     mark = table.decimal_mark(table.columns.get("min"), table.columns.get("max"))
     limits: dict[object, HouseLimit] = {}
     for row in table.rows:
-        if _COMMENT.match(next(filter(None, row.cells))):
+        first_cell = next(filter(None, row.cells))
+        is_total = row is table.rows[-1] and name_key(first_cell) == "total"
+        if _COMMENT.match(first_cell) or (is_total and all(name != "total" for name, _ in units)):
             continue
         limit = _limit(table, row, units, mark)
         if limit.low is None and limit.high is None:

@@ -129,7 +129,7 @@ def split_quantity(text: str, mark: str | None = ".") -> tuple[Decimal, str]:
 def unit_power(written: str, unit: str) -> int:
     """The power of ten that takes `written` ("mA", "k", "V/µs", "") to the base unit `unit`."""
     power = _term_power(written, unit)
-    if power is None:
+    if power is None and len(written) < _LONGEST:
         power = _compound_power(written, unit)
     if power is None:
         wanted = f"Give the value in {unit}." if unit else "This value has no unit."

@@ -7,6 +7,7 @@ import re
 
 from reports.tables.quantities import StoredNumber
 
+DASHES = "-\u2013\u2014\u2212"
 RAISED_DIGITS = "⁰¹²³⁴⁵⁶⁷⁸⁹"
 MINUS = str.maketrans(dict.fromkeys("\u2010\u2011\u2012\u2013\u2014\u2212\uff0d", "-"))
 LOWERED = str.maketrans(RAISED_DIGITS + "⁻ᵃᵇᶜᵈᵉᶠ", "0123456789-abcdef")
@@ -25,10 +26,10 @@ _MARKUP = {
     r"\\Omega": "Ω",
     r"\\pm ?": "±",
     r"\\times": "×",
-    r"<br ?/?>|[\x00-\x1f\x7f-\x9f]": " ",
+    r"<br ?/?>|\x1b\[[\d;]*m|[\x00-\x1f\x7f-\x9f]": " ",
 }
 _SUPERSCRIPT = re.compile(
-    r"(?i) ?<sup>(.*?)</sup>|\^\{([^{}]*)\}|(?<!Hz)\^(-?\d+|\([^()]*\))|\[\^(\w+)\]|⁽(.*?)⁾"
+    r"(?i) ?<sup>([^<]*)</sup>|\^\{([^{}]*)\}|(?<!Hz)\^(-?\d+|\([^()]*\))|\[\^(\w+)\]|⁽([^⁽⁾]*)⁾"
 )
 _NOTHING = re.compile(r"[-\u2010-\u2015\u2212\uff0d\u30fc\u2500_ ]*|n/?a|n\.a\.", re.IGNORECASE)
 
@@ -38,7 +39,7 @@ _SYMBOLS = r"[*†‡§¶#※]"
 _MARK = re.compile(
     rf"[ ,]*(?P<mark>[(\[] ?(?:{_NOTE}|\*?{_NUMBERS}|[a-h]|{_SYMBOLS}+) ?[)\]]|{_NOTE}"
     rf"|[※*]\d{{1,2}}|{_SYMBOLS}+"
-    rf"|(?P<raised>[{RAISED_DIGITS}ᵃᵇᶜᵈᵉᶠ]{{1,2}})[⁾)]?|(?<= )(?P<open>\d{{1,2}}\)))$"
+    rf"|(?P<raised>[{RAISED_DIGITS}ᵃᵇᶜᵈᵉᶠ]{{1,2}})[⁾)]?|(?<= )\d{{1,2}}\))$"
 )
 _FOOTNOTE = re.compile(
     rf"(?:(?:(?i:notes?)|注)[.:]? ?(?P<named>\d{{1,2}}|[A-Za-z](?=[.:]))?[.:)]?(?: |$|(?<=:))"
@@ -76,7 +77,8 @@ def split_marks(cell: str, *, raised: bool = True) -> tuple[str, list[str]]:
     marks: list[str] = []
     while found := _MARK.search(cell, max(len(cell) - 40, 0)):
         before = cell[: found.start()]
-        closes_bracket = found["open"] and before.count("(") > before.count(")")
+        is_open = before.count("(") > before.count(")")
+        closes_bracket = is_open and cell.endswith(")") and "(" not in found["mark"]
         if closes_bracket or (found["raised"] and (not raised or before.endswith("⁻"))):
             break
         cell, marks = before, [*_names(found["mark"]), *marks]

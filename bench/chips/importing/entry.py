@@ -15,12 +15,14 @@ from bench.chips.importing.figures import Figures, split_figure, unit_within
 from bench.chips.importing.formulas import Figure, Names, NoNumber
 from bench.chips.importing.header import Grade, Header
 from bench.chips.importing.lines import Line
+from bench.chips.importing.spaced import UNCLEAR
 from bench.chips.importing.units import SIDE, read_unit, split_unit
 from dut.rows import Kind, Span
 from reports.errors import Refused, likely_fix
 
 NOT_IMPORTED = "Not imported from the table: "
 _DEMAND = re.compile(r"(?i)\bV_?I[HL]|(?:high|low).level input|set-?up|hold|pulse (?:width|dur)")
+_THOUSANDS = re.compile(r"[^\d.,]?[1-9]\d{0,2},\d{3}")
 _TIMES_SUPPLY = re.compile(r"(?:[x×*] ?)?([AD]?V_?(?:DD|CC)\w*)")  # as a unit
 
 
@@ -43,6 +45,7 @@ class EntryReader:
     footnotes: Mapping[str, str]
     names: Names
     mark: str | None  # of decimals
+    has_points: bool  # its figures show that mark, so a comma can only group thousands
 
     def read(self, line: Line, grade: Grade, unit: str) -> Entry:
         """`unit` is the unit cell that applies to the line."""
@@ -64,7 +67,8 @@ class EntryReader:
             entry.keys |= self._figures(entry, line, grade, unit) | _kind(line.text["kind"].lower())
         except Refused as error:
             entry.unread, entry.is_faulty = str(error), not isinstance(error, NoNumber)
-            entry.keys["reason"] = NOT_IMPORTED + " | ".join(filter(None, line.row.cells))
+            printed = (cell for cell in line.row.cells if cell not in ("", UNCLEAR))
+            entry.keys["reason"] = NOT_IMPORTED + " | ".join(printed)
         entry.notes = list(dict.fromkeys(entry.notes))
         return entry
 
@@ -86,6 +90,9 @@ class EntryReader:
             figure, marks = split_figure(cell, self.footnotes) if cell else ("", [])
             if figure or not marks:
                 cell = figure
+            if self.has_points and (grouped := _THOUSANDS.fullmatch(cell)):
+                cell = cell.replace(",", "")
+                entry.notes.append(f"{grouped[0]} is taken as {cell}")
             if not cells.is_nothing(cell):
                 printed[side] = cell
                 marks = [*marks, *self.header.marks[index]]

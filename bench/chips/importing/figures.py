@@ -140,8 +140,9 @@ class Figures:
 
     def _number(self, cell: str) -> Decimal:
         base, power = scale_of(self._unit)
-        if base == "LSB" and cell.lstrip("+-\u2212\u2013") in _FRACTIONS:
-            cell = re.sub(r"\w.*", lambda fraction: _FRACTIONS[fraction[0]], cell.translate(MINUS))
+        cell = cell if cell.isascii() else cell.translate(MINUS)
+        if base == "LSB" and (fraction := cell.lstrip("+-")) in _FRACTIONS:
+            cell = cell.replace(fraction, _FRACTIONS[fraction])
         number, written = split_quantity(cell, self._mark)
         if not written:
             return number

@@ -22,6 +22,7 @@ _GROUND = re.compile(r"[A-Z]?GND[A-Z\d]?|[A-Z]?VSS[A-Z\d]*|V-|VS-|VCC-")
 _SAME = {"VCC": "VDD", "VCC+": "VDD", "V+": "VS", "VS+": "VS"}
 _NAME = r"(?:V|VS|VCC)[-+](?= ?(?:$|[-+*/)=]))|[A-Za-z][A-Za-z\d_]*"
 _SYMBOL = re.compile(r"[VTFCRItf][\w+-]+|\w*(?i:VDD|VCC|VSS|GND)\w*")
+_OTHER_UNITS = re.compile("(?i:V(?:rms|pk|peak|ac)|cycles?|times)|Vp|f[AF]|FSR?")
 _TOKEN = re.compile(
     rf" ?(?:(?P<number>[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)(?P<percent> ?%(?: ?of)?)?"
     rf"|(?P<name>{_NAME}|µ[A-Za-z]+)|(?P<sign>[-+*/()]))"
@@ -86,7 +87,8 @@ class Names:
 
 def names_in(cell: str) -> list[str]:
     """The symbols in a figure, without its units."""
-    found = re.findall(rf"(?<![A-Za-zµ\u03bc])(?!(?<=\d)[eE][-+]?\d)(?:{_NAME})", _spelled(cell))
+    text = re.sub("(?i)(?<=V)p-p", "", _spelled(cell))
+    found = re.findall(rf"(?<![A-Za-zµ\u03bc])(?!(?<=\d)[eE][-+]?\d)(?:{_NAME})", text)
     return [name for name in found if _SYMBOL.fullmatch(name) and not _is_unit(name)]
 
 
@@ -184,7 +186,7 @@ def _is_supply(name: str) -> bool:
 
 
 def _is_unit(name: str) -> bool:
-    return base_unit(name) is not None or name.lower() in ("vrms", "vpk", "ff", "fa")
+    return base_unit(name) is not None or bool(_OTHER_UNITS.fullmatch(name))
 
 
 def _let(written: str) -> tuple[str, float]:

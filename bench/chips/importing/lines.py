@@ -45,26 +45,33 @@ class Section:
         self._parent: Line | None = None
         self._last_mark = ""
         to_come = [row for row in rows[::-1] if self._has_figures(row)]
+        if to_come and _is_total(to_come[0]):
+            del to_come[0]
         for row in rows:
-            if not to_come or row is not to_come[-1]:
-                self._take_text(row, to_come[-1] if to_come else None)
-            elif to_come.pop() and not to_come and _is_total(row):
-                self._take_text(row, None)
+            if to_come and row is to_come[-1]:
+                self._add(Line(to_come.pop(), self._texts(row), self.heading))
             else:
-                self._add(Line(row, self._texts(row), self.heading))
+                self._take_text(row, to_come[-1] if to_come else None)
 
     def _has_figures(self, row: Row) -> bool:
-        filled = [cell for cell in row.cells if cell]
-        figures = [cell for index in self.header.figure_columns if (cell := row.cell(index))]
-        has_unit = any(map(row.cell, self.header.columns.get("unit", ())))
-        if len(set(filled)) == 1 and re.search(r"[^\W\d]{4}", filled[0]):
-            return False
+        filled, figures = _filled(row), _filled(row, self.header.figure_columns)
+        has_unit = bool(_filled(row, self.header.columns.get("unit", [])))
+        if len(filled) == 1 and re.search(r"[^\W\d]{4}", filled[0]):
+            return bool(figures and re.fullmatch(r"[\d. x×]*[AD]?V\w+[-+\d. ]*", filled[0]))
         if _is_total(row) and not has_unit:
             return False
-        if " " in filled[0] and cells.footnote(filled[0], below_table=True):
-            return has_unit and not all(map(cells.is_prose, figures))
-        is_stated = not all(map(cells.is_prose, figures)) or bool(has_unit and figures)
+        is_stated = not all(map(cells.is_prose, figures))
+        if " " in filled[0] and self._footnote(row, filled[0], below_table=True):
+            # It may be a note that was split at its commas, or a parameter such as "1 kHz gain".
+            numbers = (PLAIN_NUMBER.fullmatch(cells.split_marks(cell)[0]) for cell in figures)
+            return is_stated and (has_unit or any(numbers))
+        is_stated = is_stated or bool(has_unit and figures)
         return is_stated or (self._has_stray_number(row) and self._separator == "\t")
+
+    def _footnote(self, row: Row, text: str, *, below_table: bool) -> tuple[str, str] | None:
+        start = next(index for index, cell in enumerate(row.cells) if cell)
+        is_condition = start in self.header.columns.get("conditions", ())
+        return None if is_condition else cells.footnote(text, below_table=below_table)
 
     def _has_stray_number(self, row: Row) -> bool:
         columns = self.header.columns
@@ -74,12 +81,12 @@ class Section:
     def _take_text(self, row: Row, below: Row | None) -> None:
         """A line without figures. `below` is the next that has any."""
         line = Line(row, self._texts(row), self.heading)
-        filled = list(dict.fromkeys(filter(None, row.cells)))
+        filled = _filled(row)
         whole = ", ".join(filled)
         marked = whole.replace(", ", " ", 1) if len(filled[0]) < 8 else whole
         if _is_total(row):
             self.remarks[row.line] = f"passed over as a total: {whole!r:.70}"
-        elif note := cells.footnote(marked, below_table=not below):
+        elif note := self._footnote(row, marked, below_table=not below):
             self._last_mark = note[0]
             self.footnotes.setdefault(*note)
             self.remarks[row.line] = f"taken as a note: {whole!r:.70}"
@@ -104,7 +111,7 @@ class Section:
             name: {
                 i: row.cell(i)
                 for i in self.header.columns.get(name, ())
-                if row.cell(i).strip("-\u2013\u2014")
+                if row.cell(i).strip(cells.DASHES)
             }
             for name in _TEXTS
         }
@@ -121,7 +128,9 @@ class Section:
         """Adds to the line above what did not fit there."""
         text, above = line.text, self._above
         own = set().union(*(self.header.columns.get(name, ()) for name in _TEXTS))
-        rest = {index for index, cell in enumerate(line.row.cells) if cell} - own
+        rest = {
+            index for index, cell in enumerate(line.row.cells) if cell.strip(cells.DASHES)
+        } - own
         name = text["parameter"]
         if not above or text["symbol"]:
             return False
@@ -145,7 +154,7 @@ class Section:
         """One that lacks its figures. Closing prose may have been split at its commas."""
         figures = [] if is_closing else self.header.figure_columns
         columns = [*figures, *self.header.columns.get("unit", ())]
-        return cells.is_symbol(line.text["symbol"]) or any(map(line.row.cell, columns))
+        return cells.is_symbol(line.text["symbol"]) or bool(_filled(line.row, columns))
 
     def _add(self, line: Line) -> None:
         line.continues = not line.text["symbol"] and not line.text["parameter"]
@@ -229,13 +238,19 @@ class Section:
         ]
 
 
+def _filled(row: Row, columns: Sequence[int] | None = None) -> list[str]:
+    """The different texts in these columns, or in all."""
+    texts = row.cells if columns is None else map(row.cell, columns)
+    return list(dict.fromkeys(text for text in texts if text.strip(cells.DASHES)))
+
+
 def _is_total(row: Row) -> bool:
-    return bool(_TOTAL.match(next(filter(None, row.cells))))
+    return bool(_TOTAL.match(_filled(row)[0]))
 
 
 def title_among(rows: Sequence[Row]) -> str:
     """The name of the table that these lines stand over, if they give one."""
-    texts = (", ".join(dict.fromkeys(filter(None, row.cells))).lstrip("# ") for row in rows[::-1])
+    texts = (", ".join(_filled(row)).lstrip("# ") for row in rows[::-1])
     names = (
         t for t in texts if not _PREAMBLE.search(t) and not cells.footnote(t, below_table=False)
     )

@@ -110,7 +110,7 @@ class _Datasheet:
             if why and own not in self._known and own not in self._taken:
                 self._rows()[own] = {
                     "kind": "external",
-                    "table": (self._known.get(name) or self._rows()[name])["table"],
+                    "table": (self._known.get(name) or self._rows()[name]).get("table", ""),
                     "parameter": f"{entry.keys['parameter']}, {side}",
                     "reason": f"{NOT_IMPORTED}{why}",
                 }

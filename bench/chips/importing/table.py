@@ -38,17 +38,16 @@ class Choices:
 def read_entries(path: Path, choices: Choices) -> tuple[list[Entry], list[str]]:
     """The lines with figures, and what became of the others."""
     sheet = _find_sheet(path, choices.encoding)
-    if len(sheet.rows) > MAX_LINES + HEADER_WITHIN or len(sheet.columns) > MAX_COLUMNS:
-        raise Refused(
-            f"{path}: has more than {MAX_LINES} lines or {MAX_COLUMNS} columns. Split it."
-        )
     rows, spans = (sheet.rows, {}) if sheet.separator else as_shown(path, sheet)
     rows = _plain(rows)
     sections, remarks = _sections(rows, sheet.separator)
     if choices.grades and all(len(section.header.grades) == 1 for section in sections):
         raise Refused(f"{path}: has one set of min, typ and max. Leave --grade out.")
     names = Names(("|".join(row.cells) for row in rows), choices.supplies, choices.lets)
-    mark = _decimal_mark(sections, sheet.separator)
+    figures = _figure_cells(sections)
+    # Semicolons come from countries where 1.234 may be more than a thousand.
+    mark = decimal_mark(figures, None if sheet.separator == ";" else ".")
+    has_points = decimal_mark(figures, None) == "."
     entries: list[Entry] = []
     for number, section in enumerate(sections):
         header = section.header
@@ -65,7 +64,9 @@ def read_entries(path: Path, choices: Choices) -> tuple[list[Entry], list[str]]:
                 for span in spans.get(line.row.line, ())
             ):
                 line.fault = "one cell spans several of min, typ and max. Unmerge it."
-        entries += _entries(section, grades, EntryReader(header, footnotes, names, mark))
+        entries += _entries(
+            section, grades, EntryReader(header, footnotes, names, mark, has_points)
+        )
         remarks |= section.remarks
     if not entries:
         raise Refused(f"{path}: has no line with figures below its header.")
@@ -77,7 +78,14 @@ def read_entries(path: Path, choices: Choices) -> tuple[list[Entry], list[str]]:
 def _find_sheet(path: Path, encoding: str | None) -> Sheet:
     found = []
     for sheet in readings(path, MAX_BYTES, encoding):
-        if _has_header(sheet):
+        is_table = _has_header(sheet)
+        is_long = len(sheet.rows) > MAX_LINES + HEADER_WITHIN
+        is_wide = len(sheet.columns) > MAX_COLUMNS
+        if (is_table and (is_long or is_wide)) or (is_long and sheet.separator):
+            raise Refused(
+                f"{path}: has more than {MAX_LINES} lines or {MAX_COLUMNS} columns. Split it."
+            )
+        if is_table:
             found.append(sheet)
             if sheet.separator:
                 break
@@ -104,7 +112,7 @@ def _has_header(sheet: Sheet) -> bool:
 def _plain(rows: Sequence[Row]) -> list[Row]:
     """Without markup, and without the rules that are drawn between lines."""
     texts = (Row(row.line, tuple(map(cells.plain, row.cells))) for row in rows)
-    return [row for row in texts if "".join(row.cells).strip("-:=+_ ")]
+    return [row for row in texts if "".join(row.cells).strip(cells.DASHES + ":=+_ `")]
 
 
 def _sections(rows: list[Row], separator: str) -> tuple[list[Section], dict[int, str]]:
@@ -136,16 +144,14 @@ def _sections(rows: list[Row], separator: str) -> tuple[list[Section], dict[int,
     return sections, {line: f"not a row: {text!r:.70}" for line, text in texts.items()}
 
 
-def _decimal_mark(sections: list[Section], separator: str) -> str | None:
+def _figure_cells(sections: list[Section]) -> list[str]:
     figures = (
         line.row.cell(index)
         for section in sections
         for line in section.lines
         for index in section.header.figure_columns
     )
-    unsigned = (PLUS_MINUS.sub("", cell) if PLUS_MINUS.match(cell) else cell for cell in figures)
-    # Semicolons come from countries where 1.234 may be more than a thousand.
-    return decimal_mark(unsigned, None if separator == ";" else ".")
+    return [PLUS_MINUS.sub("", cell) if PLUS_MINUS.match(cell) else cell for cell in figures]
 
 
 def _entries(section: Section, grades: list[Grade], reader: EntryReader) -> Iterator[Entry]:

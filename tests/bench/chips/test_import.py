@@ -187,7 +187,8 @@ PLAN = """
 from bench.plan import row
 from instruments.reading import Reading
 """ + "".join(
-    f"@row({name!r})\ndef test_{name}(verify):\n    verify(Reading({value}, {value / 100}, {unit!r}))\n"
+    f"@row({name!r})\ndef test_{name}(verify):\n"
+    f"    verify(Reading({value}, {value / 100}, {unit!r}))\n"
     for name, value, unit in [
         ("psrr", 75, "dB"),
         ("sr", 1.5e6, "V/s"),

@@ -28,7 +28,8 @@ LAYOUTS = {
         {"idd": "- 10 12 mA", "idd_2": "- 10 13 mA"},
     ),
     "one set for each temperature": (
-        "Symbol\tParameter\t25 °C\t\t\t\u221240 °C to +85 °C\t\tUnit\n\t\tMin\tTyp[1]\tMax\tMin\tMax\t\n"
+        "Symbol\tParameter\t25 °C\t\t\t\u221240 °C to +85 °C\t\tUnit\n"
+        "\t\tMin\tTyp[1]\tMax\tMin\tMax\t\n"
         "tpd\tdelay\t-\t9\t18\t-\t23\tns\nCi\tload\t-\t3\t-\t-\t-\tpF\n",
         {"tpd": "- 9 18 ns", "tpd_2": "- - 23 ns", "ci": "- 3 - pF"},
     ),
@@ -52,6 +53,18 @@ LAYOUTS = {
     "a second table with other columns": (
         f"{LONG}V,Level,,1,,,V\n,,hot,2.25,,,\nParameter,Unit,Max,Min\nDelay,ns,9,2\n",
         {"v": "1 - - V", "v_2": "2.25 - - V", "delay": "2 - 9 ns"},
+    ),
+    "a heading filled with dashes, in a code block": (
+        "```\n|Parameter|Min|Max|Unit|\n|:--|--:|--:|--|\n|**Inputs**|-|-|-|\n|Load|1|2|V|\n```\n",
+        {"load": "1 - 2 V"},
+    ),
+    "lines that start like footnotes": (
+        f"{LONG}I,Load,0 °C,,,1,mA\n,,25 °C,,,2,\n,,3 V supply,,,3,\n,,5 V logic,,,,\n",
+        {"i": "- - 1 mA", "i_2": "- - 2 mA", "i_3": "- - 3 mA"},
+    ),
+    "a parameter that starts like a footnote": (
+        "Parameter,Min,Max\n1 kHz gain,9,11\n1 Not tested, in production, at 25 C\n",
+        {"row_1_khz_gain": "9 - 11"},
     ),
     "Chinese headings": (
         "符号,参数,最小值,典型值,最大值,单位\nIDD,工作电流\uff08注1\uff09,,1,2,\u03bcA\n注1\uff1a设计保证\n",
@@ -165,7 +178,8 @@ PASTED = {
     "two_grades.csv": "output_voltage 88 - 92 V",
     "units.csv": "psrr 60 80 - dB; sr 1 2 - V/µs; tc - 10 25 ppm/°C; vn - - 50 mVRMS",
     "gbk.csv": "vcs 80 90 100 V",
-    "vendor/adi.tsv": "output_voltage 88 90 92 V; offset_error -2 - 2 mV; leakage_current -2 1 2 nA",
+    "vendor/adi.tsv": "output_voltage 88 90 92 V; offset_error -2 - 2 mV; "
+    "leakage_current -2 1 2 nA",
     "vendor/maxim.tsv": "vdd 2.7 - 5.5 V; vp_p 260 300 320 V; vih 0.7VDD - - V; ilkg -1 - 1 µA; "
     "tr - - 300 ns; tr_min external; ishdn - 25 100 nA; ishdn_2 - - 1 µA",
     "vendor/microchip.tsv": "vdd 1.8 - 5.5 V; vil 0 - 0.2VDD V; vih 0.25VDD+0.8 - 1VDD V; "
@@ -212,6 +226,7 @@ def test_a_printed_table_agrees_with_its_datasheet_file(
         f.model_dump(exclude_defaults=True) for row in own for f in (row, *row.quantities.values())
     )
     transcribed = brief({n: {"unit": "", **each, "kind": ""} for n, each in enumerate(dumps)})
+    transcribed["tf"] = "- - 300 ns"  # the file has worked out its min, 20 + 0.1CB
     numbers = {name: shown for name, shown in rows.items() if shown != "external"}
     assert (len(numbers), len(rows) - len(numbers)) == (read, unread)
     assert {

@@ -23,6 +23,8 @@ def read(tmp_path):
     [
         "row,max\niddq,150 nA",
         "row,max\niddq,1.5e-7",
+        "row,max\niddq,1.5e-7\nTotal,1.5e-7",
+        "```\nrow,max\niddq,1.5e-7\n```",
         "Our limits\nID;Min;Max;Unit\nIDDQ;-;0,15;µA",
         "row,min (µA),max (µA),owner\niddq,,0.15,QA",
         "row,max,unit\niddq,0.15 µA,nA\n# agreed in May\nrsw,,\niddq,150,nA",
