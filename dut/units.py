@@ -29,7 +29,7 @@ _SPELLINGS = {
     r"\^3|(?<=m)3(?=/|$)": "³",
     r"(?<=[VA])[-*×•\u22c5\u2219 ]?(?=[mµun]?s(?:ec)?$)": "·",
     r"(?:^|(?<=[/·]))([pnµum]?)sec\b": r"\1s",
-    " ?/ ?": "/",
+    " ?/ ?| per ": "/",
 }
 _KIND = re.compile(  # mVRMS is in volts, and "% of FSR" in percent
     r"(?:(?<=[VAWsBgz°])[ _(]*(?i:rms|p-?p|pk-?pk|peak|pk|ac|dc)\)?|(?<=[VA])p"
@@ -77,7 +77,10 @@ def scale_of(unit: str) -> tuple[str, int]:
         before, after = plain[: term.start()], plain[term.end() :]
         order = {"": 1, "²": 2, "³": 3}[term["order"]] / (2 if term["root"] else 1)
         nested = re.search(r"[/√]\([^)]*/|√\(|\)[²³]", plain)
-        if exponent and (nested or re.match(r"-?[\w.]", after) or exponent * order % 1):
+        joined = re.search(r"(?:^|[/·])[(√]?[\d. ]*√?$", before)
+        if exponent and (
+            nested or not joined or re.match(r"-?[\w.]", after) or exponent * order % 1
+        ):
             raise _unknown(unit, "Join its terms with / or ·, as in V/µs")
         powers.append(exponent * order * (-1 if "/" in before else 1))
         return f"{term['root']}{base}{term['order']}"

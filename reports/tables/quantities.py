@@ -183,7 +183,7 @@ def _compound_power(written: str, unit: str) -> int | None:
 def _terms(unit: str) -> list[tuple[str, float]]:
     """[("nV", 1), ("Hz", -0.5)]"""
     plain = _ROOT.sub(r"√\1\2\3", unicodedata.normalize("NFKC", _KIND.sub("", unit, 1)))
-    plain = re.sub(r"(?<=[VA])(?=s$)", "·", re.sub(r"/[ (]+", "/", plain))
+    plain = re.sub(r"(?<=[VA])(?=s$)", "·", re.sub(r"/[ (]+| per ", "/", plain))
     terms, sign = [], 1.0
     for over, root, term in _TERM.findall(plain):
         sign = -1.0 if over else sign

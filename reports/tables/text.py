@@ -44,7 +44,8 @@ def decode_with_notice(data: bytes, name: object, encoding: str | None = None) -
         elif _mostly_utf8(data):
             line = data.count(b"\n", 0, error.start) + 1
             raise Refused(
-                f"{name} line {line}: not UTF-8, unlike the rest of the file. Type the line again."
+                f"{name} line {line}: not UTF-8, unlike the rest of the file. Type the line again, "
+                "or name the file's encoding in a first line such as '# encoding: gbk'."
             ) from None
         else:
             page = likeliest_code_page(data)

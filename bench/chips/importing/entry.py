@@ -19,6 +19,7 @@ from bench.chips.importing.spaced import UNCLEAR
 from bench.chips.importing.units import SIDE, read_unit, split_unit
 from dut.rows import Kind, Span
 from reports.errors import Refused, likely_fix
+from reports.tables.quantities import base_unit
 
 NOT_IMPORTED = "Not imported from the table: "
 _DEMAND = re.compile(r"(?i)\bV_?I[HL]|(?:high|low).level input|set-?up|hold|pulse (?:width|dur)")
@@ -109,6 +110,8 @@ class EntryReader:
         if supply := _TIMES_SUPPLY.fullmatch(unit_cell):
             printed = {side: f"{cell} × {supply[1]}" for side, cell in printed.items()}
             unit_cell = "V"
+        # Beside a unit column, a heading's brackets may hold a remark: "Max (tested)".
+        headed = [each for each in headed if base_unit(each) or "/" in each or not unit_cell]
         unit = self._unit(entry, [*headed, unit_cell], printed)
         reader = Figures(unit, self.mark, self.names)
         figures = reader.read(printed, said[1].lower() if said else "")

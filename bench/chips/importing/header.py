@@ -21,7 +21,8 @@ _SPELLINGS = {
     "参数, 參數, 項目, 项目, 항목, Параметр",
     "min": "minimum, min value, min limit, lower limit, low, lsl, 最小, 最小值, 最小値, 최소, Мин",
     "typ": "typical, typ value, nom, nominal, \u0422\u0443\u0440, 典型, 典型值, 標準, 표준, Тип",
-    "max": "maximum, max value, max limit, upper limit, high, usl, 最大, 最大值, 最大値, 최대, Макс",
+    "max": "maximum, max value, max limit, upper limit, high, usl, "
+    "最大, 最大值, 最大値, 최대, Макс",
     "value": "values, limit, limits, rating, ratings",
     "unit": "units, uom, 单位, 單位, 単位, 단위, Ед изм",
     "conditions": "condition, test condition, test conditions, cond, conditions/comments, "

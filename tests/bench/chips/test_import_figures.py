@@ -45,6 +45,7 @@ def line(folder, cells, more="", name="X,Something", **options):
         (",,300 Vp,", "- - 300 Vp"),
         (",,300 VP-P,V", "- - 300 V"),
         (",,±0.1 % of FSR,", "-0.1 - 0.1 % of FSR"),
+        (",,5,uA per MHz", "- - 5 µA/MHz"),
         (",,5,mm²", "- - 5 mm²"),
         (",,5,MS/s", "- - 5 MSPS"),
         (",,5,nS", "- - 5 ns"),
@@ -232,7 +233,7 @@ def test_every_electrical_unit_keeps_its_scale(base):
 
 
 @pytest.mark.parametrize(
-    "unit", ["V/US", "mv/°C", "V µs-1", "mV/(A/ms)", "V/√kHz", "a\nb", "V" * 99]
+    "unit", ["V/US", "ms (at 1 MHz)", "mv/°C", "V µs-1", "mV/(A/ms)", "V/√kHz", "a\nb", "V" * 99]
 )
 def test_a_unit_whose_scale_is_in_doubt_is_refused(unit):
     with pytest.raises(ValueError, match="not a known unit"):

@@ -66,6 +66,7 @@ LAYOUTS = {
         "Parameter,Min,Max\n1 kHz gain,9,11\n1 Not tested, in production, at 25 C\n",
         {"row_1_khz_gain": "9 - 11"},
     ),
+    "a remark in a heading": ("Symbol,Max (tested),Unit\nI,2,mA\n", {"i": "- - 2 mA"}),
     "Chinese headings": (
         "符号,参数,最小值,典型值,最大值,单位\nIDD,工作电流\uff08注1\uff09,,1,2,\u03bcA\n注1\uff1a设计保证\n",
         {"idd": "- 1 2 µA"},
