@@ -47,6 +47,7 @@ class Datasheet(Data):
     storage_volts: float = Field(gt=0)  # the most that a part within its limits makes
     switched: list[str] = Field(default_factory=list)  # the other nets that reach that voltage
     logic: list[str]  # the inputs that the adapter drives
+    other_pins: list[str] = Field(default_factory=list)  # with no rating, for components only
     contact_parts: list[str] = Field(default_factory=list)  # needed to wake the part at all
     nominal: dict[str, Condition]  # conditions of a row that does not name them
     settings: dict[str, bool | float] = Field(

@@ -90,6 +90,14 @@ def scale_of(unit: str) -> tuple[str, int]:
     return "" if over == under and over in ELECTRICAL else base, int(sum(powers))
 
 
+def is_spelling_of(unit: str, base: str) -> bool:
+    """Whether a figure in this unit is already in the base unit, as "Vrms" is in "V"."""
+    try:
+        return scale_of(unit) == (base, 0)
+    except ValueError:
+        return False
+
+
 def to_base(number: float, unit: str) -> float:
     """Through decimals, so that 150 nA is exactly the float 150e-9."""
     return float(Decimal(f"{number:.12g}").scaleb(scale_of(unit)[1]))

@@ -18,12 +18,14 @@ class Limits:
         self._path = house_file
         self.house: list[HouseLimit] = []
         if house_file:
-            units = {
-                (row.id, name): figure.base_unit
+            figures = {
+                (row.id, name): figure
                 for row in datasheet.rows.values()
                 for name, figure in row.judged.items()
             }
-            self.house = read_house_limits(house_file, units)
+            units = {key: figure.base_unit for key, figure in figures.items()}
+            printed = {key: figure.unit for key, figure in figures.items()}
+            self.house = read_house_limits(house_file, units, printed)
             for limit in self.house:
                 self._refuse_if_wider(limit)
 

@@ -13,6 +13,7 @@ from bench.judging.limits import Limits
 from bench.judging.steps import Step
 from bench.judging.verdicts import DecisionRule, is_number, judge, resolves
 from dut.rows import Bounds, Condition, Row
+from dut.units import is_spelling_of
 from instruments.reading import Reading, Waveform
 from reports.record import Conditions, Plot, Result, Series, Verdict
 
@@ -175,7 +176,7 @@ class Verify:
         method: Literal["measured", "go_no_go"] = "measured",
     ) -> None:
         unit = row.judged[quantity].base_unit
-        if reading.unit not in ("", unit):
+        if reading.unit not in ("", unit) and not is_spelling_of(reading.unit, unit):
             raise ValueError(
                 f"{row.id} is in {unit or 'no unit'}, but the reading is in {reading.unit}"
             )

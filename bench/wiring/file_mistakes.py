@@ -131,7 +131,8 @@ def _betweens(file: BenchFile) -> Iterator[tuple[Key, Pair]]:
 
 
 def _pins(chip: Chip) -> set[str]:
-    return {GROUND, *chip.datasheet.ratings, *chip.datasheet.switched, *TERMINALS}
+    sheet = chip.datasheet
+    return {GROUND, *sheet.ratings, *sheet.switched, *sheet.other_pins, *TERMINALS}
 
 
 def _names(bench: Bench, chip: Chip) -> Iterator[Mistake]:
