@@ -1,7 +1,7 @@
 """Attempts, and the yield that they add up to."""
 
 from collections import Counter
-from collections.abc import Collection, Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import datetime
 from typing import NamedTuple
@@ -67,18 +67,26 @@ def refuse_mixed(kinds: Collection[tuple[str, bool]]) -> None:
 
 
 def final_attempts(attempts: Sequence[Attempt]) -> list[Attempt]:
-    """Each unit's last judged attempt, from attempts given oldest first."""
+    """Each unit's last judged attempt, from attempts given in order."""
     return list({a.unit: a for a in attempts if a.verdict in JUDGED}.values())
 
 
+def attempt_numbers(attempts: Iterable[Attempt]) -> Iterator[int]:
+    """Which attempt at its unit each one is, from 1."""
+    counts: Counter[tuple[str, ...]] = Counter()
+    for attempt in attempts:
+        counts[attempt.unit] += 1
+        yield counts[attempt.unit]
+
+
 def summarize(attempts: Sequence[Attempt]) -> Summary:
-    """The yield of attempts given oldest first."""
+    """The yield of attempts given in order."""
     refuse_mixed({(a.chip, a.virtual) for a in attempts})
     return tally((a.unit, a.verdict, a.bin_name) for a in attempts)
 
 
 def tally(outcomes: Iterable[tuple[Hashable, UnitVerdict, str]]) -> Summary:
-    """The yield from each attempt's unit, verdict and bin name, oldest first."""
+    """The yield from each attempt's unit, verdict and bin name, in order."""
     verdicts: list[UnitVerdict] = []
     first: dict[Hashable, bool] = {}
     last: dict[Hashable, bool] = {}

@@ -6,12 +6,14 @@ import threading
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
 import sqlalchemy as sa
 
 from reports.errors import Refused
 from reports.store.location import Server
+from reports.store.order import significant
 from reports.store.tables import SCHEMA, VERSION_TABLE
 
 LOCK_SECONDS = 20
@@ -73,6 +75,16 @@ class Database:
             yield connection
             connection.commit()
 
+    def clock(self, connection: sa.Connection) -> tuple[datetime, timedelta]:
+        """The store's time, and how far this computer's clock is behind it."""
+        before = datetime.now(UTC)
+        if self._is_file:
+            return before, timedelta()
+        seconds = connection.scalar(sa.text("SELECT extract(epoch FROM clock_timestamp())"))
+        now = datetime.fromtimestamp(float(seconds), UTC)
+        # The server read its clock at some time between our two readings.
+        return now, significant(now - min(max(now, before), datetime.now(UTC)))
+
     def _prepare(self, *, create: bool) -> None:
         with self.reading() as connection:
             schema = self._schema(connection)
@@ -82,11 +94,18 @@ class Database:
             self._use_write_ahead_log()
         if schema == SCHEMA:
             return
-        with self.writing() as connection:
-            if not self._is_file:
-                connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
-            if self._schema(connection) != SCHEMA:  # another station may have been first
-                _upgrade(connection)
+        try:
+            with self.writing() as connection:
+                if not self._is_file:
+                    connection.execute(sa.select(sa.func.pg_advisory_xact_lock(_MIGRATION_LOCK)))
+                if self._schema(connection) != SCHEMA:  # another station may have been first
+                    _upgrade(connection)
+        except StoreUnavailable as error:
+            if schema is None:
+                raise
+            raise StoreUnavailable(
+                f"{error} It has schema {schema}: its owner must open it once, to migrate it."
+            ) from None
 
     def _schema(self, connection: sa.Connection) -> str | None:
         tables = sa.inspect(connection).get_table_names()

@@ -2,6 +2,7 @@
 
 import hashlib
 import threading
+from datetime import datetime, timedelta
 from pathlib import Path
 from typing import Self
 
@@ -9,6 +10,7 @@ from reports.errors import Refused
 from reports.record import Record
 from reports.store.database import Database
 from reports.store.location import Server, locate
+from reports.store.order import TICK, boot_time, significant
 from reports.store.store import Store, open_store
 
 
@@ -41,6 +43,7 @@ class StationStore:
         target = locate(path_or_url)
         self.problem: str | None = None  # why forwarding last failed, until it works again
         self.forwards = not isinstance(target, Path)
+        self._boot_times: dict[str, datetime] = {}  # as each waiting attempt's clock had it
         self._wake = threading.Event()
         self._closing = threading.Event()
         self._thread: threading.Thread | None = None
@@ -60,8 +63,11 @@ class StationStore:
         self.close()
 
     def add(self, record: Record) -> bool:
-        """Commit the record to this station's disk. False if it was there already."""
-        new = self.local.add(record)
+        """Commit a unit that was just tested to this station's disk. False if it was there."""
+        if self.forwards:
+            self._boot_times[record.id] = boot_time()
+        # The gap is for a unit that a killed neighbour began earlier, and that is stored later.
+        new = self.local.add(record, after=self.local.latest_place() + TICK)
         self._wake.set()
         return new
 
@@ -80,6 +86,17 @@ class StationStore:
         finally:
             self.local.close()
 
+    def _send_backlog(self, central: Store) -> None:
+        booted, asked = boot_time(), []
+
+        def clock_step(record_id: str) -> timedelta:
+            asked.append(record_id)
+            return significant(booted - self._boot_times.get(record_id, booted))
+
+        self.local.forward_to(central, clock_step=clock_step)
+        for record_id in asked:
+            self._boot_times.pop(record_id, None)
+
     def _forward(self, server: Server, retry_seconds: float) -> None:
         central: Store | None = None
         last_round = False
@@ -88,7 +105,7 @@ class StationStore:
             last_round = self._closing.is_set()
             try:
                 central = central or Store(Database(server, create=True))
-                self.local.forward_to(central)
+                self._send_backlog(central)
                 self.problem = None
             except Exception as error:  # whatever it was, the units are safe here: try again
                 self.problem = str(error) or repr(error)

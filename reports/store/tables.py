@@ -10,7 +10,7 @@ from pydantic import ValidationError
 
 from reports.record import Record
 
-SCHEMA = "1"
+SCHEMA = "2"
 VERSION_TABLE = "elbench_schema"
 
 
@@ -35,7 +35,7 @@ class UtcTime(sa.TypeDecorator[datetime]):
         return value and value.astimezone(UTC).replace(tzinfo=None)
 
     def process_result_value(self, value: Any, dialect: sa.Dialect) -> Any:
-        return value.replace(tzinfo=UTC)
+        return value and value.replace(tzinfo=UTC)
 
 
 metadata = sa.MetaData()
@@ -58,10 +58,12 @@ attempts = sa.Table(
     sa.Column("bin_name", AnyText, nullable=False),
     sa.Column("result_count", sa.Integer, nullable=False),
     sa.Column("forwarded", sa.Boolean, nullable=False),
+    sa.Column("placed", UtcTime, nullable=False),  # `started`, mended so that it gives the order
     # A PostgreSQL B-tree refuses long text, which a hash index takes.
     sa.Index("elbench_by_serial", "serial", postgresql_using="hash"),
     sa.Index("elbench_by_lot", "lot", postgresql_using="hash"),
     sa.Index("elbench_by_forwarded", "forwarded"),
+    sa.Index("elbench_by_placed", "placed"),
 )
 # Apart from the attempts, so that counting a lot never reads its records.
 records = sa.Table(

@@ -21,22 +21,24 @@ def command(
         Path | None, typer.Option(help="Write each attempt's reports to a folder in this one.")
     ] = None,
 ) -> None:
-    """List every attempt at a unit, oldest first."""
+    """List every attempt at a unit, in the order of testing."""
     from reports.store import open_store
 
     with open_store(store, create=False) as opened:
         attempts = opened.attempts(serial=serial)
         if not attempts:
             raise Refused(f"{opened.name} holds no serial {serial!r}. Check it, and its case.")
-        folders = [_write_reports(r, out) for r in opened.records(attempts)] if out else []
+        numbered = enumerate(opened.records(attempts), start=1)
+        folders = [_write_reports(record, nth, out) for nth, record in numbered] if out else []
     if as_json:
         entries = [{**a._asdict(), "started": a.started.isoformat()} for a in attempts]
         for entry, folder in zip(entries, folders, strict=False):
             entry["folder"] = str(folder)
         typer.echo(json.dumps(entries, indent=2))
         return
-    for attempt in attempts:
-        typer.echo(_line(attempt))
+    for before, attempt in zip([attempts[0], *attempts], attempts, strict=False):
+        note = "  (tested later, though its clock says earlier)"
+        typer.echo(_line(attempt) + (note if attempt.started < before.started else ""))
     for folder in folders:
         typer.echo(typer.format_filename(folder / "report.html"))
 
@@ -52,12 +54,17 @@ def _line(attempt: Attempt) -> str:
     return "".join(char if char.isprintable() else ascii(char)[1:-1] for char in text)
 
 
-def _write_reports(record: Record, out: Path) -> Path:
+def _write_reports(record: Record, nth: int, out: Path) -> Path:
     from reports.files import safe_name
     from reports.unit.outputs import write_outputs
 
-    folder = out / f"{record.started:%Y%m%dT%H%M%S}-{safe_name(record.id)}"
+    name = f"{record.started:%Y%m%dT%H%M%S}-{safe_name(record.id)}"
+    folder = out / f"{nth:03}-{name}"
     try:
+        # An attempt that arrived late has moved the others up.
+        for earlier in [*out.glob(name), *out.glob(f"[0-9]*-{name}")]:
+            if not folder.exists():
+                earlier.rename(folder)
         folder.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise Refused(f"{folder} cannot be made: {error.strerror}. Choose another --out.") from None

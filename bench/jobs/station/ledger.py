@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import contextlib
 import itertools
 import shutil
 import uuid
+from datetime import datetime
 from pathlib import Path
 
 from filelock import FileLock, Timeout
@@ -13,9 +15,11 @@ from reports.errors import Refused
 from reports.lot.yields import Attempt
 from reports.record import Record
 from reports.store import StationStore
+from reports.store.order import NEVER
 from reports.unit.journal import recover
 
 JOURNAL = "journal.jsonl"
+PLACE = "place.txt"  # where the store's order ended before the journal's unit began
 
 
 class Ledger:
@@ -38,6 +42,10 @@ class Ledger:
         self.folder = self._own / uuid.uuid4().hex[:12]
 
     def close(self) -> None:
+        with contextlib.suppress(OSError):
+            (self.folder / PLACE).unlink()
+            self.folder.rmdir()
+            self._own.rmdir()
         self._lock.release()
 
     def commit(self, record: Record) -> None:
@@ -52,6 +60,9 @@ class Ledger:
 
     def drop_journal(self) -> None:
         _remove(self._own)
+        with contextlib.suppress(OSError, Refused):  # without it, the clock places a killed unit
+            self.folder.mkdir(parents=True)
+            (self.folder / PLACE).write_text(self.store.local.latest_place().isoformat(), "ascii")
 
     def recover(self) -> list[str]:
         """Store the units that dead stations left as aborted. Gives what to tell the operator."""
@@ -78,11 +89,19 @@ class Ledger:
         for attempt in self.attempts_at(record):
             if attempt.id == record.id:  # killed between the commit and the journal's removal
                 return f"{record.serial} was stored as {attempt.verdict} before a station stopped."
-        self.store.add(record)
+        # Not simply last: a neighbour may have retested the unit since.
+        self.store.local.add(record, after=_place_before(path))
         return (
             f"{record.serial} was in test when a station stopped. "
             "It is stored as aborted: test it again."
         )
+
+
+def _place_before(journal: Path) -> datetime:
+    try:
+        return datetime.fromisoformat(journal.with_name(PLACE).read_text("ascii"))
+    except (OSError, ValueError):
+        return NEVER
 
 
 def _claim(folder: Path) -> FileLock | None:

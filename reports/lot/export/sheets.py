@@ -13,7 +13,7 @@ import pandas as pd
 from reports.errors import Refused
 from reports.frames import results_frame, write_csv
 from reports.lot.bins import number_of
-from reports.lot.yields import Attempt
+from reports.lot.yields import Attempt, attempt_numbers
 from reports.record import Record
 from reports.storage import write_whole
 from reports.summary import printable
@@ -21,7 +21,7 @@ from reports.summary import printable
 MOST_RESULTS = 2_000_000  # the table is built in memory
 SHEET_ROWS = 1_048_576  # Excel's limit, the heading included
 _CHUNK = 50
-_ADDED = ("test_number", "hard_bin", "soft_bin")
+_ADDED = ("test_number", "hard_bin", "soft_bin", "attempt")
 _EXCEL_ESCAPE = re.compile("_(?=x[0-9A-Fa-f]{4}_)")  # Excel would read _x0041_ as A
 
 
@@ -46,12 +46,12 @@ def write_table(attempts: Sequence[Attempt], records: Iterable[Record], path: Pa
 
 
 def _chunks(attempts: Sequence[Attempt], records: Iterable[Record]) -> Iterator[pd.DataFrame]:
-    pairs = zip(attempts, records, strict=True)
-    while chunk := list(itertools.islice(pairs, _CHUNK)):
-        frame = results_frame(record for _, record in chunk)
+    numbered = zip(attempts, attempt_numbers(attempts), records, strict=True)
+    while chunk := list(itertools.islice(numbered, _CHUNK)):
+        frame = results_frame(record for *_, record in chunk)
         added = [
-            (number, attempt.hard_bin, attempt.soft_bin)
-            for attempt, record in chunk
+            (number, attempt.hard_bin, attempt.soft_bin, nth)
+            for attempt, nth, record in chunk
             for number in (map(number_of, record.results) if record.results else [None])
         ]
         frame = frame.rename(columns={name: f"condition_{name}" for name in _ADDED})
@@ -87,9 +87,10 @@ def _workbook(frame: pd.DataFrame, attempts: Sequence[Attempt]) -> bytes:
 
     book = Workbook(write_only=True)
     stamp = "VIRTUAL " if attempts[0].virtual else ""
+    numbered = ((*a, nth) for a, nth in zip(attempts, attempt_numbers(attempts), strict=True))
     tables: dict[str, tuple[Sequence[str], int, Iterator[tuple[Any, ...]]]] = {
         "results": (list(frame.columns), len(frame), frame.itertuples(index=False, name=None)),
-        "attempts": (Attempt._fields, len(attempts), iter(attempts)),
+        "attempts": ((*Attempt._fields, "attempt"), len(attempts), numbered),
     }
     for title, (heading, count, lines) in tables.items():
         for page, _ in enumerate(range(0, count, SHEET_ROWS - 1), start=1):

@@ -69,8 +69,8 @@ def test_any_text_survives_its_column_and_its_record(text):
         assert tables.unpack(tables.pack(record)) == record
 
 
-def test_attempts_are_in_order_of_time_whatever_their_zone_or_arrival(target):
-    early = unit(started=datetime(2026, 1, 1, 12, tzinfo=timezone(timedelta(hours=8))))
+def test_stations_are_merged_by_time_whatever_their_zone_or_arrival(target):
+    early = unit(started=datetime(2026, 1, 1, 12, tzinfo=timezone(timedelta(hours=8))), station="B")
     late = unit(started=datetime(2026, 1, 1, 5, tzinfo=UTC))
     assert stored(fill(target, [late, early, unit("other")]), serial="S1") == [early, late]
 

@@ -2,7 +2,7 @@
 
 import json
 import shutil
-from datetime import date, timedelta
+from datetime import UTC, date, datetime, timedelta
 
 import pytest
 
@@ -183,6 +183,42 @@ def test_journals_are_stored_once_and_a_live_neighbour_keeps_its_own(store, tmp_
         assert (alive.folder / "journal.jsonl").exists()
     assert {r.serial: r.verdict for r in stored(store)} == {"A0": "aborted", "A1": "pass"}
     assert len(stored(store)) == 2
+
+
+@pytest.mark.parametrize("clock_error", [timedelta(), timedelta(hours=-1)])
+def test_a_killed_unit_is_stored_before_a_neighbours_retest(store, clock_error):
+    def attempt(error):
+        return made_up(started=datetime.now(UTC) + error)
+
+    with StationStore(store) as opened:
+        killed, neighbour = Ledger(opened), Ledger(opened)
+        killed.commit(first := attempt(timedelta()))
+        killed.drop_journal()
+        Journal(killed.folder / "journal.jsonl", second := attempt(clock_error)).close()
+        neighbour.commit(third := attempt(clock_error))
+        killed._lock.release()  # as the system does for a dead process
+        Ledger(opened).recover()
+    assert [record.id for record in stored(store)] == [first.id, second.id, third.id]
+
+
+def test_a_retest_with_the_clock_back_and_looser_limits(chip, store, elbench, monkeypatch):
+    class HourBack(datetime):
+        @classmethod
+        def now(cls, tz):
+            return datetime.now(tz) - timedelta(hours=1)
+
+    def work(line):
+        facts = line.test("SN1001", "L1", "").facts()
+        told.append((facts["verdict"], facts["attempt"], line.running_yield("L1").final_yield))
+
+    told, limits, page = [], store.with_name("limits.csv"), store.with_name("L1.html")
+    for most in ("10 nA", "140 nA"):
+        limits.write_text(f"row,min,max\niddq,,{most}\n", encoding="utf-8")
+        on_line(shift_of(chip, store, limits=limits), work)
+        monkeypatch.setattr("bench.run.unit.datetime", HourBack)
+    assert told == [("fail", 1, 0), ("pass", 2, 100)]
+    assert elbench("export", "--store", store, "-o", page)[0] == 0
+    assert "limits. Rejected, then passed after such a change: SN1001." in page.read_text("utf-8")
 
 
 @pytest.mark.parametrize(
