@@ -1,11 +1,12 @@
 """Files made from a store: STDF, tables and the lot report."""
 
 import importlib
-from io import BytesIO
+from collections.abc import Iterable
 from pathlib import Path
 
 from reports.errors import Refused
 from reports.lot.yields import Attempt, refuse_mixed
+from reports.record import Record
 from reports.storage import write_whole
 from reports.store import Store
 
@@ -35,13 +36,21 @@ def export(
         path.parent.mkdir(parents=True, exist_ok=True)
     except OSError as error:
         raise Refused(f"{path}: its folder cannot be made ({error}). Choose another.") from None
-    records = store.records(attempts)
-    if ending == ".stdf":
-        from reports.lot.export.stdf import write_stdf
+    try:
+        _write(attempts, store.records(attempts), path)
+    except (Refused, OSError) as error:
+        kept = ": the file there is an earlier one" if path.exists() else ""
+        kind = Refused if isinstance(error, Refused) else OSError
+        raise kind(f"{path} was not written{kept}. {error}") from error
+    return attempts
 
-        buffer = BytesIO()
-        write_stdf(attempts, records, buffer)
-        write_whole(path, buffer.getvalue())
+
+def _write(attempts: list[Attempt], records: Iterable[Record], path: Path) -> None:
+    ending = path.suffix.lower()
+    if ending == ".stdf":
+        from reports.lot.export.stdf import stdf_file
+
+        write_whole(path, stdf_file(attempts, records))
     elif ending == ".html":
         from reports.lot.export.lot_report import write_lot_report
 
@@ -50,7 +59,6 @@ def export(
         from reports.lot.export.sheets import write_table
 
         write_table(attempts, records, path)
-    return attempts
 
 
 def _check_target(path: Path, store: Store) -> str:

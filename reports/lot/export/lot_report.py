@@ -11,6 +11,7 @@ import numpy as np
 
 from reports.lot.bins import HARD_BINS
 from reports.lot.export.distributions import Distribution, Outlier, distributions
+from reports.lot.export.methods import Methods
 from reports.lot.yields import JUDGED, Attempt, final_attempts, summarize
 from reports.pages.plots import Axis, make_axis
 from reports.pages.templating import render
@@ -43,17 +44,16 @@ class Histogram:
 
 
 def write_lot_report(attempts: Sequence[Attempt], records: Iterable[Record], path: Path) -> None:
-    """Report on attempts of one chip, oldest first, with their records in the same order."""
+    """Report on attempts of one chip in the order of testing, and on their records."""
     totals = summarize(attempts)
     final = final_attempts(attempts)
     final_ids = {attempt.id for attempt in final}
-    versions: dict[str, set[str]] = {"plans": set(), "limits": set()}
+    methods = Methods()
 
     def judged() -> Iterator[Record]:
-        for record in records:
+        for attempt, record in zip(attempts, records, strict=True):
+            methods.note(attempt, record)
             if record.id in final_ids:
-                for name in versions.keys() & record.hashes:
-                    versions[name].add(record.hashes[name])
                 yield record
 
     tests = distributions(judged())
@@ -73,7 +73,8 @@ def write_lot_report(attempts: Sequence[Attempt], records: Iterable[Record], pat
         lots=list(dict.fromkeys(a.lot for a in attempts)),
         facts=_facts(attempts),
         totals=totals,
-        changed=[name for name, hashes in versions.items() if len(hashes) > 1],
+        changed=methods.changed(),
+        passed_after_change=methods.passed_after_change(final),
         set_aside=_not_passed(attempts, final),
         unjudged={name: n for name, n in totals.attempts.items() if name not in JUDGED},
         never_judged=len({a.unit for a in attempts}) - totals.units,

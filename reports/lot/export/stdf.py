@@ -1,32 +1,18 @@
-"""One lot as STDF V4. Every flag comes from the record's verdicts, never from rounded numbers."""
+"""One lot as STDF V4. Every flag comes from the record, never from rounded numbers."""
 
-import math
-import struct
+import time
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
 from datetime import datetime
-from typing import IO
 
-from reports.errors import Refused
-from reports.lot.bins import HARD_BINS, name_of, number_of
-from reports.lot.export.stdf_records import ascii_unit, counted, encode, float32
+from reports.lot.bins import HARD_BINS
+from reports.lot.export.stdf_records import ALL_SITES, HEAD, SITE, encode
+from reports.lot.export.stdf_tests import LotTest, lot_test
 from reports.lot.yields import Attempt
-from reports.record import Record, Result, UnitVerdict, Verdict
+from reports.record import Record, Result, UnitVerdict
 
-HEAD, SITE, ALL_SITES = 1, 1, 255
 _MISSING_U4, _MISSING_U2, _MISSING_I2 = 2**32 - 1, 2**16 - 1, -(2**15)
 
-_ALARM, _NO_VALUE, _NOT_RUN, _NO_VERDICT, _FAILED = 0x01, 0x02, 0x10, 0x40, 0x80
-# "Failed" is void beside "no verdict". It is set so that a reader of that bit alone sees no pass.
-_TEST_FLAGS: dict[Verdict, int] = {
-    "pass": 0,
-    "fail": _FAILED,
-    "info": _NO_VERDICT,
-    "inconclusive": _NO_VERDICT | _FAILED,
-    "error": _NO_VERDICT | _FAILED | _ALARM,
-    "not_run": _NO_VERDICT | _NOT_RUN,
-}
 _RETEST, _ABNORMAL_END, _PART_FAILED, _PART_UNJUDGED = 0x01, 0x04, 0x08, 0x10
 _PART_FLAGS: dict[UnitVerdict, int] = {
     "pass": 0,
@@ -36,45 +22,46 @@ _PART_FLAGS: dict[UnitVerdict, int] = {
     "error": _PART_FAILED | _PART_UNJUDGED | _ABNORMAL_END,
     "aborted": _PART_FAILED | _PART_UNJUDGED | _ABNORMAL_END,
 }
-_LIMITS_INCLUSIVE = 0xC0
-_NO_SPEC_LIMITS, _NO_LOW_LIMIT, _NO_HIGH_LIMIT = 0x0E, 0x40, 0x80
-_NO_TEST_TIME, _NO_STATISTICS = 0xCC, 0xFF  # a TSR's OPT_FLAG
-_PREFIXED_UNITS = {"V", "Vpp", "Vrms", "A", "Hz", "s", "ohm", "F", "H", "W"}
 
 
-@dataclass
-class _Test:
-    name: str
-    scale: int
-    verdicts: Counter[Verdict] = field(default_factory=Counter)
-    measured: list[float] = field(default_factory=list)
-
-
-def write_stdf(attempts: Sequence[Attempt], records: Iterable[Record], file: IO[bytes]) -> None:
-    """Write attempts of one chip and lot, oldest first, with their records in the same order."""
-    tests: dict[int, _Test] = {}
+def stdf_file(attempts: Sequence[Attempt], records: Iterable[Record]) -> bytes:
+    """From attempts of one chip and lot in the order of testing, and their records."""
+    tests: dict[int, LotTest] = {}
     units: set[tuple[str, ...]] = set()
     finish = 0
-    file.write(encode("FAR", 2, 4))
+    file = [encode("FAR", 2, 4)]
+    unsettled: dict[int, tuple[LotTest, Result]] = {}  # by their place in the file
     for attempt, record in zip(attempts, records, strict=True):
         if not units:
-            file.write(_master_information(attempts, record))
-        file.write(encode("PIR", HEAD, SITE))
-        file.write(b"".join(_test_result(result, tests) for result in record.results))
-        file.write(_part_result(attempt, record, retest=attempt.unit in units))
+            file.append(_master_information(attempts, record))
+        file.append(encode("PIR", HEAD, SITE))
+        # What was not run has no PTR: it knows neither its quantities nor its limits.
+        executed = [result for result in record.results if result.verdict != "not_run"]
+        for result in executed:
+            test = lot_test(result, tests)
+            test.count(result)
+            if not test.is_settled:
+                unsettled[len(file)] = test, result
+            file.append(test.result_record(result))
+        file.append(_part_result(attempt, record, len(executed), retest=attempt.unit in units))
         units.add(attempt.unit)
-        finish = max(finish, _seconds(record.finished or record.started))
-    file.writelines(_test_synopsis(number, test) for number, test in tests.items())
-    file.writelines(_bins(attempts))
+        finish = max(finish, *map(_local_seconds, filter(None, (record.started, record.finished))))
+    for place, (test, result) in unsettled.items():
+        file[place] = test.result_record(result)
+    file += [test.synopsis_record() for test in tests.values()]
+    file += _bins(attempts)
     abnormal = sum(bool(_PART_FLAGS[a.verdict] & _ABNORMAL_END) for a in attempts)
     good = sum(a.verdict == "pass" for a in attempts)
     retests = len(attempts) - len(units)
-    file.write(encode("PCR", ALL_SITES, 0, len(attempts), retests, abnormal, good, _MISSING_U4))
-    file.write(encode("MRR", finish, b" ", "", "VIRTUAL" if attempts[0].virtual else ""))
+    file.append(encode("PCR", ALL_SITES, 0, len(attempts), retests, abnormal, good, _MISSING_U4))
+    file.append(encode("MRR", finish, b" ", "", "VIRTUAL" if attempts[0].virtual else ""))
+    return b"".join(file)
 
 
-def _seconds(time: datetime) -> int:
-    return min(max(int(time.timestamp()), 0), _MISSING_U4)
+def _local_seconds(moment: datetime) -> int:
+    """STDF counts from 1970 in local time. Records hold UTC, so the zone is this computer's."""
+    seconds = min(max(int(moment.timestamp()), 0), _MISSING_U4)
+    return min(max(seconds + time.localtime(seconds).tm_gmtoff, 0), _MISSING_U4)
 
 
 def _master_information(attempts: Sequence[Attempt], first: Record) -> bytes:
@@ -83,7 +70,7 @@ def _master_information(attempts: Sequence[Attempt], first: Record) -> bytes:
 
     profile = every(a.profile for a in attempts)
     mode = b"D" if first.virtual else b"P" if profile == "production" else b"E"
-    start = _seconds(first.started)
+    start = _local_seconds(first.started)
     texts = {
         "LOT_ID": first.lot,
         "PART_TYP": first.chip,
@@ -102,82 +89,18 @@ def _master_information(attempts: Sequence[Attempt], first: Record) -> bytes:
     return encode("MIR", start, start, 1, mode, b" ", b" ", _MISSING_U2, b" ", *texts.values())
 
 
-def _scale(result: Result) -> int:
-    """The power of ten by which a viewer multiplies for display: 3 shows volts as mV."""
-    size = max(abs(n or 0) for n in (result.low, result.high, result.typical)) or result.value
-    if not size or ascii_unit(result.unit) not in _PREFIXED_UNITS:
-        return 0
-    return min(max(-3 * math.floor(math.log10(abs(size)) / 3), -12), 15)
-
-
-def _test_result(result: Result, tests: dict[int, _Test]) -> bytes:
-    number, name = number_of(result), name_of(result)
-    if number not in tests:
-        tests[number] = _Test(name, _scale(result))
-    test = tests[number]
-    if test.name != name:
-        raise Refused(
-            f"the tests {test.name!r} and {name!r} share the STDF number {number}. Rename a "
-            "quantity or condition of one in its plan; export this lot as .csv meanwhile."
-        )
-    test.verdicts[result.verdict] += 1
-    value = float32(result.value)
-    valid = result.value is not None and math.isfinite(value)
-    if valid and result.method == "measured" and result.verdict not in ("error", "not_run"):
-        test.measured.append(value)
-    options = _NO_SPEC_LIMITS
-    options |= _NO_LOW_LIMIT if result.low is None else 0
-    options |= _NO_HIGH_LIMIT if result.high is None else 0
-    # Limits go in every PTR: left out, the first one's would stand for the rest of the lot.
-    limits = struct.pack(
-        "<Bbbbff", options, *[test.scale] * 3, float32(result.low), float32(result.high)
-    )
-    return encode(
-        "PTR",
-        *(number, HEAD, SITE),
-        _TEST_FLAGS[result.verdict] | (0 if valid else _NO_VALUE),
-        _LIMITS_INCLUSIVE,
-        value if valid else 0.0,
-        name,
-        "bench error" if result.verdict == "error" else "",
-        limits,
-        ascii_unit(result.unit),
-        counted("%9.4f") * 3,
-        struct.pack("<ff", 0, 0),
-    )
-
-
-def _part_result(attempt: Attempt, record: Record, *, retest: bool) -> bytes:
+def _part_result(attempt: Attempt, record: Record, executed: int, *, retest: bool) -> bytes:
     seconds = record.finished.timestamp() - record.started.timestamp() if record.finished else 0
     return encode(
         "PRR",
         *(HEAD, SITE),
         _PART_FLAGS[record.verdict] | (_RETEST if retest else 0),
-        min(sum(result.verdict != "not_run" for result in record.results), _MISSING_U2),
+        min(executed, _MISSING_U2),
         *(attempt.hard_bin, attempt.soft_bin, _MISSING_I2, _MISSING_I2),
         min(max(round(seconds * 1000), 0), _MISSING_U4),
         record.serial or record.id,
         f"{'VIRTUAL ' if record.virtual else ''}{record.verdict} {record.id}",
         "",
-    )
-
-
-def _test_synopsis(number: int, test: _Test) -> bytes:
-    values = test.measured
-    figures = (
-        min(values, default=0),
-        max(values, default=0),
-        math.fsum(values),
-        math.fsum(value * value for value in values),
-    )
-    return encode(
-        "TSR",
-        *(ALL_SITES, 0, b"P", number),
-        test.verdicts.total() - test.verdicts["not_run"],
-        test.verdicts["fail"],
-        test.verdicts["error"],
-        *(test.name, "", ""),
-        struct.pack("<B5f", _NO_TEST_TIME if values else _NO_STATISTICS, 0, *map(float32, figures)),
     )
 
 

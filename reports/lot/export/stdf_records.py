@@ -4,6 +4,7 @@ import hashlib
 import math
 import struct
 
+HEAD, SITE, ALL_SITES = 1, 1, 255
 # Type, subtype, and a struct code for each leading field. The rest of a record is given as
 # bytes, or as text that becomes a counted string.
 _LAYOUTS = {

@@ -1,5 +1,7 @@
 import json
+import sqlite3
 import sys
+from contextlib import closing
 
 import openpyxl
 import pandas as pd
@@ -110,6 +112,30 @@ def test_what_cannot_be_written_is_refused(tmp_path, elbench, monkeypatch):
         status, printed = elbench("export", "--store", store, "-o", tmp_path / name)
         assert (status, message in printed) == (2, True)
     assert list(tmp_path.iterdir()) == [store]
+
+
+@pytest.mark.parametrize("ending", ENDINGS)
+def test_an_export_that_fails_half_way_says_that_the_file_is_the_earlier_one(
+    store, tmp_path, elbench, monkeypatch, ending
+):
+    def full_disk(*_):
+        raise OSError(28, "No space left on device")
+
+    def fails(status):
+        ended, printed = elbench("export", "--store", store, "-o", path)
+        assert (ended, "the file there is an earlier one" in printed) == (status, True)
+        assert (list(path.parent.iterdir()), path.read_bytes()) == ([path], before)
+
+    path = tmp_path / "exports" / f"lot{ending}"
+    assert elbench("export", "--store", fill(store, [unit()]), "-o", path)[0] == 0
+    before = path.read_bytes()
+    fill(store, [failing("S1", "vlamp", id="retest")])
+    with monkeypatch.context() as patch:
+        patch.setattr("pathlib.Path.replace", full_disk)
+        fails(3)
+    with closing(sqlite3.connect(store)) as connection, connection:
+        connection.execute("UPDATE elbench_records SET packed = x'00' WHERE id = 'retest'")
+    fails(2)
 
 
 def test_reading_commands_create_no_store(store, tmp_path, elbench):

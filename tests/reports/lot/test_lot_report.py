@@ -122,3 +122,27 @@ def test_it_names_the_units_to_take_out_and_warns_of_changed_limits(page):
     assert "did not end in a pass: 2 aborted unfinished vlamp bad Outliers" in text
     assert "NOT ALL TESTED ALIKE" not in text
     assert "different versions of the limits." in words(page([tested("later", limits="b")]))
+
+
+@pytest.mark.parametrize(
+    ("change", "named"),
+    [
+        ({"hashes": {"plans": "p", "limits": "loose"}}, "limits"),
+        ({"hashes": {"plans": "lenient", "limits": "tight"}}, "plans"),
+        ({"decision_rule": "simple"}, "decision rule"),
+        ({"profile": "full"}, "profile"),
+    ],
+)
+def test_a_change_between_a_rejection_and_its_retest_is_stamped(page, change, named):
+    before = {"hashes": {"plans": "p", "limits": "tight"}}
+    after = before | change
+    retested_alike = [failing("S2", "vlamp", **after), unit("S2", **after)]
+    text = words(page([failing("<S1>", "vlamp", **before), unit("<S1>", **after), *retested_alike]))
+    assert "Final yield 100.00 %" in text
+    assert f"of the {named}. Rejected, then passed after such a change: &lt;S1&gt;." in text
+
+
+def test_an_unjudged_attempt_counts_for_the_stamp_and_another_bench_does_not(page):
+    assert "ALIKE" not in page([unit(hashes={"limits": "a", "bench": name}) for name in "AB"])
+    text = words(page([unit(hashes={"limits": "b"}, interrupted=True)]))
+    assert "different versions of the limits. First-pass" in text

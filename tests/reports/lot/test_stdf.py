@@ -1,15 +1,19 @@
-"""Every file is read back by two readers that share no code with the writer or each other."""
+"""Every file is read back by three readers that share no code with the writer or each other."""
 
+import time
 from collections import defaultdict
+from datetime import UTC, datetime
 
 import numpy as np
 import pytest
 import stdf_convert
+from pystdf.IO import Parser
 from Semi_ATE.STDF import records_from_file
 
 from reports.errors import Refused
 from reports.lot.bins import bin_of, number_of
 from reports.lot.export import export
+from reports.record import Result
 from reports.store import open_store
 from tests.reports.store.lots import ODD_TEXT, failing, fill, random_units, reading, stored, unit
 
@@ -30,7 +34,38 @@ def read_with_semi_ate(path):
             yield record.id, {k: int("".join(v), 2) if k in FLAGS else v for k, v in row.items()}
 
 
-@pytest.fixture(params=[read_with_stdf_convert, read_with_semi_ate])
+def read_with_pystdf(path):
+    found = []
+
+    class Sink:
+        def after_send(self, _, data):
+            kind, values = data
+            fields = dict(zip(kind.fieldNames, values, strict=True))
+            found.append((type(kind).__name__.upper(), fields))
+
+    with path.open("rb") as file:
+        parser = Parser(inp=file)
+        parser.addSink(Sink())
+        parser.parse()
+    return found
+
+
+@pytest.fixture
+def zone(monkeypatch):
+    """Sets the computer's time zone, on systems that let a process do so."""
+
+    def use(name):
+        if not hasattr(time, "tzset"):
+            pytest.skip("needs time.tzset")
+        monkeypatch.setenv("TZ", name)
+        time.tzset()
+
+    yield use
+    monkeypatch.undo()
+    getattr(time, "tzset", lambda: None)()
+
+
+@pytest.fixture(params=[read_with_stdf_convert, read_with_semi_ate, read_with_pystdf])
 def round_trip(request, tmp_path):
     def run(records):
         with open_store(fill(tmp_path / "results.sqlite", records)) as store:
@@ -64,10 +99,73 @@ def test_a_lot_reads_back_with_the_stores_values_limits_and_verdicts(round_trip,
     ]
     assert found["order"][:9] == ["FAR", "MIR", "PIR", *["PTR"] * 5, "PRR"]
     assert list(dict.fromkeys(found["order"]))[5:] == ["TSR", "HBR", "SBR", "PCR", "MRR"]
-    assert column(found["MIR"], "LOT_ID", "PART_TYP", "NODE_NAM", "START_T") == [
-        ("L1", "hv856", "line-1", records[0].started.timestamp())
+    assert column(found["MIR"], "LOT_ID", "PART_TYP", "NODE_NAM") == [("L1", "hv856", "line-1")]
+
+
+@pytest.mark.parametrize(
+    ("name", "hours"), [("UTC0", (0, 0)), ("CST-8", (8, 8)), ("EST5EDT,M3.2.0,M11.1.0", (-5, -4))]
+)
+def test_times_are_local(round_trip, zone, name, hours):
+    zone(name)
+    winter, summer = (datetime(2026, month, 2, 12, tzinfo=UTC) for month in (1, 7))
+    found = round_trip([unit(started=winter, finished=None), unit(started=summer, finished=summer)])
+    start, finish = winter.timestamp() + 3600 * hours[0], summer.timestamp() + 3600 * hours[1]
+    assert column(found["MIR"], "SETUP_T", "START_T") == [(start, start)]
+    assert column(found["MRR"], "FINISH_T") == [finish]
+
+
+@pytest.mark.parametrize("verdict", ["not_run", "fail", "error"])
+def test_the_first_ptr_describes_its_test_though_the_first_unit_read_nothing(round_trip, verdict):
+    setup = reading("tsu", 23.6e-9, unit="s", low=None, high=30e-9)
+    found = round_trip([unit("E", [Result(row="tsu", verdict=verdict)]), unit("F", [setup])])
+    ptrs = found["PTR"]
+    assert len(ptrs) == (1 if verdict == "not_run" else 2)
+    assert set(column(ptrs, "UNITS", "RES_SCAL", "HLM_SCAL", "OPT_FLAG", "HI_LIMIT")) == {
+        ("s", 9, 9, 0x4E, float(np.float32(30e-9)))
+    }
+
+
+def test_a_first_reading_of_zero_does_not_fix_the_scale(round_trip):
+    typical = {"unit": "A", "low": None, "high": None, "verdict": "info"}
+    found = round_trip([unit(results=[reading(value=amps, **typical)]) for amps in (0, 4e-9)])
+    assert column(found["PTR"], "RES_SCAL") == [9, 9]
+
+
+def test_what_was_not_run_gets_no_number(round_trip):
+    inl = reading("linearity", quantity="inl", conditions={"lamp": 1})
+    skipped = [Result(row=row, verdict="not_run") for row in ("linearity", "esd")]
+    found = round_trip([unit("E", [reading(), *skipped]), unit("F", [reading(), inl, skipped[1]])])
+    numbers = [number_of(reading()), number_of(inl)]
+    assert column(found["PTR"], "TEST_NUM") == [numbers[0], *numbers]
+    assert column(found["TSR"], "TEST_NUM", "EXEC_CNT") == [(numbers[0], 2), (numbers[1], 1)]
+    assert column(found["PRR"], "NUM_TEST") == [1, 2]
+
+
+def test_the_flags_say_which_limit_a_value_is_beyond(round_trip):
+    verdicts = {250: "fail", 200.2: "inconclusive", 200: "pass", 160: "pass", -3: "fail"}
+    found = round_trip([unit(results=[reading("vlamp", *each) for each in verdicts.items()])])
+    assert column(found["PTR"], "PARM_FLG") == [0xC8, 0xC8, 0xC0, 0xC0, 0xD0]
+
+
+@pytest.mark.parametrize(
+    "other",
+    [{"method": "go_no_go"}, {"verdict": "error"}, {"value": None, "verdict": "fail"}],
+    ids=str,
+)
+def test_sums_are_given_only_where_they_cover_every_execution(round_trip, other):
+    def results(value):
+        return [reading("whole", value), reading("holed", value)]
+
+    units = [
+        unit("A", results(170)),
+        unit("B", results(190)),
+        unit("C", [reading("holed", **other)]),
     ]
-    assert found["MRR"][0]["FINISH_T"] == int(records[-1].finished.timestamp())
+    whole, holed = round_trip(units)["TSR"]
+    assert column([whole], "OPT_FLAG", "EXEC_CNT", "TST_SUMS", "TST_SQRS") == [
+        (0xCC, 2, 360, 65000)
+    ]
+    assert column([holed], "OPT_FLAG", "EXEC_CNT", "TEST_MIN", "TEST_MAX") == [(0xFC, 3, 170, 190)]
 
 
 def test_units_stay_base_units_and_limits_are_inclusive(round_trip):
@@ -94,9 +192,9 @@ def test_only_a_pass_reads_as_one_whatever_rounding_does(round_trip):
     ]
     found = round_trip([unit("S", results)])
     ptrs = found["PTR"]
-    assert ptrs[0]["RESULT"] == ptrs[0]["HI_LIMIT"]
-    assert column(ptrs, "TEST_FLG") == [0x80, 0xC0, 0xC3, 0x52, 0x82, 0x82, 0x40, 0]
-    assert (ptrs[6]["OPT_FLAG"], ptrs[7]["HI_LIMIT"]) == (0xCE, 190)
+    assert (ptrs[0]["RESULT"], ptrs[0]["PARM_FLG"]) == (ptrs[0]["HI_LIMIT"], 0xC8)
+    assert column(ptrs, "TEST_FLG") == [0x80, 0xC0, 0xC3, 0x82, 0x82, 0x40, 0]
+    assert (ptrs[5]["OPT_FLAG"], ptrs[6]["HI_LIMIT"]) == (0xCE, 190)
     counts = column(found["TSR"], "EXEC_CNT", "FAIL_CNT", "ALRM_CNT", "TEST_MIN", "TEST_MAX")
     assert counts == [(7, 3, 1, 5, 200)]
 
@@ -132,7 +230,7 @@ def test_odd_and_long_serials_stay_distinct(round_trip):
 
 
 def test_two_tests_never_share_a_number(tmp_path, monkeypatch):
-    monkeypatch.setattr("reports.lot.export.stdf.number_of", lambda result: 7)
+    monkeypatch.setattr("reports.lot.export.stdf_tests.number_of", lambda result: 7)
     store = open_store(fill(tmp_path / "results.sqlite", [failing("S", "idd", "fsw")]))
     with store, pytest.raises(Refused, match="share the STDF number 7"):
         export(store, tmp_path / "lot.stdf")
