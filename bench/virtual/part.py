@@ -17,6 +17,10 @@ class Parameter:
     per_kelvin: float = 0.0
     positive: bool = True  # False for a leakage, offset or hold time, which can have either sign
 
+    def __post_init__(self) -> None:
+        if self.typical <= 0:  # the typical part itself shows that it is not
+            object.__setattr__(self, "positive", False)
+
 
 class Part:
     """Seed 0 is the typical part. A planted value holds at every supply and temperature."""

@@ -19,6 +19,7 @@ from bench.run.options import Options
 from dut.rows import ROOM_CELSIUS, Row
 from reports.errors import Refused
 
+Share = tuple[list[RowFindings], list[str]]  # one bench's rows, and what every bench left out
 Progress = Callable[[RowFindings], None]
 QUICK_ROWS = {"limit": 2, "input": 1, "behaviour": 1}
 MOST_JOBS = 32
@@ -31,16 +32,20 @@ class _Campaign:
     options: Options
     quick: bool
 
-    def work(self, claim: Callable[[], int], done: Progress) -> list[RowFindings]:
+    @property
+    def is_partial(self) -> bool:
+        return self.quick or self.options.rows is not None
+
+    def work(self, claim: Callable[[], int], done: Progress) -> Share:
         """Qualify each row whose number `claim` hands out."""
 
-        def on_bench(tester: Tester) -> list[RowFindings]:
+        def on_bench(tester: Tester) -> Share:
             planter = Planter(tester, self.options.seed or 0, self.quick)
             rows, found = self._rows(tester, planter), []
             while (number := claim()) < len(rows):
                 found.append(planter.qualify(rows[number]))
                 done(found[-1])
-            return found
+            return found, [] if self.is_partial else self._left_out(tester, planter, rows)
 
         return with_tester(find_chip(self.chip), self.options, on_bench)
 
@@ -59,6 +64,19 @@ class _Campaign:
             )
         ]
         return _cheapest(wanted, planter) if self.quick else wanted
+
+    def _left_out(self, tester: Tester, planter: Planter, tried: list[Row]) -> list[str]:
+        rows = tester.chip.datasheet.rows
+        unplanted = [
+            f"{row.id}: the model has no parameter or defect for this {row.kind} row"
+            for row in rows.values()
+            if row not in tried and row.kind == "condition" and planter.steps_of(row)
+        ]
+        return unplanted + [
+            f"--defect {defect}: the chip has no row {row!r} to catch it"
+            for defect, row in planter.defects.items()
+            if row not in rows
+        ]
 
 
 def _cheapest(rows: list[Row], planter: Planter) -> list[Row]:
@@ -87,16 +105,16 @@ def qualify(
     found = find_chip(chip)
     campaign = _Campaign(found.reference, options, quick)
     if jobs == 1:
-        rows = campaign.work(itertools.count().__next__, progress)
+        rows, left_out = campaign.work(itertools.count().__next__, progress)
     else:
-        rows = _in_processes(campaign, jobs, progress)
+        rows, left_out = _in_processes(campaign, jobs, progress)
     order = list(found.datasheet.rows)
     rows.sort(key=lambda each: order.index(each.row))
-    partial = quick or options.rows is not None
-    return Qualification(found.id, options.profile, options.seed or 0, partial, rows)
+    seed = options.seed or 0
+    return Qualification(found.id, options.profile, seed, campaign.is_partial, rows, left_out)
 
 
-def _in_processes(campaign: _Campaign, jobs: int, progress: Progress) -> list[RowFindings]:
+def _in_processes(campaign: _Campaign, jobs: int, progress: Progress) -> Share:
     context = multiprocessing.get_context("spawn")
     counter, finished = context.Value("i", 0), context.Queue()
     with ProcessPoolExecutor(jobs, context, _inherit, (counter, finished)) as pool:
@@ -106,14 +124,15 @@ def _in_processes(campaign: _Campaign, jobs: int, progress: Progress) -> list[Ro
                 progress(finished.get(timeout=0.2))
             except queue.Empty:
                 if all(worker.done() for worker in workers):
-                    return [row for worker in workers for row in worker.result()]
+                    shares = [worker.result() for worker in workers]
+                    return [row for rows, _ in shares for row in rows], shares[0][1]
 
 
 def _inherit(counter: Any, finished: Any) -> None:
     _shared.update(counter=counter, finished=finished)
 
 
-def _work(campaign: _Campaign) -> list[RowFindings]:
+def _work(campaign: _Campaign) -> Share:
     counter = _shared["counter"]
 
     def claim() -> int:

@@ -44,6 +44,7 @@ class RowFindings:
     cases: list[Case] = field(default_factory=list)
     ratios: list[Ratio] = field(default_factory=list)
     unqualified: list[str] = field(default_factory=list)  # why
+    not_planted: list[str] = field(default_factory=list)  # what the verdict does not cover
 
     @property
     def qualified(self) -> bool:
@@ -61,6 +62,7 @@ class Qualification:
     seed: int
     partial: bool  # only some rows or cases were tried
     rows: list[RowFindings]
+    left_out: list[str] = field(default_factory=list)  # of the profile, and of the model's defects
 
     @property
     def qualified(self) -> bool:

@@ -31,6 +31,9 @@ def summary_lines(found: Qualification) -> Iterator[str]:
         for case in found.cases(outcome):
             yield f"{outcome}: {_planted(case)}: {case.note}"
     for row in found.rows:
+        yield from (f"not planted: {row.row}: {what}" for what in row.not_planted)
+    yield from (f"left out: {what}" for what in found.left_out)
+    for row in found.rows:
         yield from (f"unqualified: {row.row}: {reason}" for reason in row.unqualified)
     counts = [f"{fault}s {len(found.cases(fault))}" for fault in FAULTS]
     counts.append(f"unqualified rows {sum(bool(row.unqualified) for row in found.rows)}")

@@ -2,20 +2,17 @@
 
 from __future__ import annotations
 
-import math
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from typing import NamedTuple
 
+from bench.jobs.qualify.bounds import Limit, counterparts, is_bounded, limits_of, ratios_of, window
 from bench.jobs.qualify.findings import (
     Case,
     Outcome,
     Plant,
     Ratio,
     RowFindings,
-    Side,
     parameter_name,
-    tolerance,
 )
 from bench.judging.steps import Step
 from bench.plugin.tester import Tester
@@ -27,33 +24,9 @@ from reports.record import Record, Result
 from reports.units import format_conditions, format_value
 
 DISTANCES: dict[Plant, int] = {"outside by U": 1, "outside by 3 U": 3, "inside by 3 U": -3}
-SIDES: tuple[Side, ...] = ("low", "high")
 QUICK_DEFECTS = 2
+ALWAYS_POSITIVE = "the model has the parameter as always above zero"
 LEAST_STEP = 1e-6  # as a share of the tolerance, for a plan that claims no uncertainty
-
-
-@dataclass(frozen=True)
-class Limit:
-    """One value of one bound, and the nominal part's results that are judged against it."""
-
-    side: Side
-    value: float
-    nominal: list[Result]
-
-    @property
-    def name(self) -> str:
-        return parameter_name(self.nominal[0].row, self.nominal[0].quantity)
-
-    @property
-    def unit(self) -> str:
-        return self.nominal[0].unit
-
-    @property
-    def tolerance(self) -> float:
-        return min(tolerance(result) or 0.0 for result in self.nominal)
-
-    def beyond(self, distance: float) -> float:
-        return self.value + (distance if self.side == "high" else -distance)
 
 
 class Trial(NamedTuple):
@@ -72,8 +45,21 @@ class Planter:
         self.defects: dict[str, str] = catalogue["defects"]
 
     def has_limits(self, row: Row) -> bool:
-        house = {limit.row for limit in self._tester.session.limits.house}
-        return row.kind in ("limit", "input") or (row.kind == "typical" and row.id in house)
+        """Whether some figure of it must be planted, or can be."""
+        return any(
+            self._must_plant(row, quantity)
+            or (is_bounded(figure) and parameter_name(row.id, quantity) in self._parameters)
+            for quantity, figure in row.judged.items()
+        )
+
+    def _must_plant(self, row: Row, quantity: str) -> bool:
+        """The bounds that a behaviour or condition row comes with may rest on its defects."""
+        house = self._tester.session.limits.house
+        return (
+            row.kind in ("limit", "input")
+            or (row.kind == "typical" and is_bounded(row.judged[quantity]))
+            or any((limit.row, limit.quantity) == (row.id, quantity) for limit in house)
+        )
 
     def steps_of(self, row: Row) -> list[Step]:
         return [step for step in self._tester.steps if any(own.id == row.id for own in step.rows)]
@@ -96,50 +82,67 @@ class Planter:
             if name not in judged
         ]
         defects = [name for name, catcher in self.defects.items() if catcher == row.id]
-        if self.has_limits(row):
-            self._plant_limits(row, nominal.results, found, bool(defects))
-        else:
-            found.ratios += _ratios(nominal.results)
+        self._check_house_limits(nominal.results, found)
+        for quantity in row.judged:
+            own = [result for result in nominal.results if result.quantity == quantity]
+            self._plant_figure(row, quantity, own, found)
         for defect in defects[: QUICK_DEFECTS if self._quick else None]:
             found.cases.append(self._plant_defect(row, defect))
         if not found.cases and not found.unqualified:
             found.unqualified.append("nothing to plant: add a defect for it to the model's DEFECTS")
         return found
 
-    def _plant_limits(
-        self, row: Row, nominal: list[Result], found: RowFindings, has_defects: bool
-    ) -> None:
-        for quantity in row.judged:
-            name = parameter_name(row.id, quantity)
-            own = [result for result in nominal if result.quantity == quantity]
-            limits = _limits(own, self._quick)
-            figure = row.judged[quantity]
-            if not limits:
-                # An exact check has no figure to plant: only a defect can show that it works.
-                if own and (figure.min, figure.max) != (None, None):
-                    found.unqualified.append(f"no reading is judged against the limits of {name}")
-                elif not has_defects and any(result.method == "count" for result in own):
-                    found.unqualified.append(f"nothing to plant: the model has no defect of {name}")
-                continue
-            if name not in self._parameters:
-                found.unqualified.append(f"nothing to plant: the model has no parameter {name}")
-                continue
-            cases = []
+    def _check_house_limits(self, nominal: list[Result], found: RowFindings) -> None:
+        session = self._tester.session
+        readings = [(r.row, r.quantity, r.conditions) for r in nominal if r.method != "count"]
+        for limit in session.limits.house:
+            if limit.row == found.row and not any(limit.applies_to(*each) for each in readings):
+                at_temperature = "temperature" in map(str.lower, limit.where)
+                is_excused = at_temperature and session.options.profile == "production"
+                (found.not_planted if is_excused else found.unqualified).append(
+                    f"no reading is judged against {session.limits.where(limit)}"
+                )
+
+    def _plant_figure(self, row: Row, quantity: str, own: list[Result], found: RowFindings) -> None:
+        name, limits = parameter_name(row.id, quantity), limits_of(own, self._quick)
+        if limits and name in self._parameters:
             for limit in limits:
-                uncertainty = self._uncertainty(row, limit)
-                if uncertainty:
-                    ratio = limit.tolerance / uncertainty
-                    found.ratios.append(Ratio(name, limit.value, uncertainty, limit.unit, ratio))
-                step = uncertainty or LEAST_STEP * (limit.tolerance or 1)
-                cases += [self._plant_value(row, limit, plant, step) for plant in DISTANCES]
-            found.cases += cases
-            if all(c.outcome == "impossible" for c in cases if DISTANCES[c.plant] > 0):
-                found.unqualified.append(f"nothing to plant: no part is outside {name}'s limits")
+                self._plant_limit(row, limit, found)
+        elif not self._must_plant(row, quantity):
+            found.ratios += ratios_of(own)
+            if limits:
+                found.not_planted.append(f"only defects try the bounds of {name}")
+        elif limits:
+            found.unqualified.append(f"nothing to plant: the model has no parameter {name}")
+        elif own and is_bounded(row.judged[quantity]):
+            found.unqualified.append(f"no reading is judged against the limits of {name}")
+        # An exact check has no figure to plant: only a defect can show that it works.
+        elif row.id not in self.defects.values() and any(r.method == "count" for r in own):
+            found.unqualified.append(f"nothing to plant: the model has no defect of {name}")
+
+    def _plant_limit(self, row: Row, limit: Limit, found: RowFindings) -> None:
+        if uncertainty := self._uncertainty(row, limit):
+            ratio = limit.tolerance / uncertainty
+            found.ratios.append(Ratio(limit.name, limit.value, uncertainty, limit.unit, ratio))
+        step = uncertainty or LEAST_STEP * (limit.tolerance or 1)
+        cases = [self._plant_value(row, limit, plant, step) for plant in DISTANCES]
+        found.cases += cases
+        tried = [DISTANCES[case.plant] for case in cases if case.outcome != "impossible"]
+        why = cases[0].note
+        # A minimum of zero has no outside, for what is always positive. Its inside is all to try.
+        is_capped = any(result.high is not None for result in limit.nominal)  # a bad part exists
+        has_no_outside = why == ALWAYS_POSITIVE and limit.value == 0 and is_capped
+        if not any(distance > 0 or has_no_outside for distance in tried):
+            advice = ". Give its Parameter positive=False" if why == ALWAYS_POSITIVE else ""
+            found.unqualified.append(
+                f"no part was tried beyond {limit.name}'s {limit.side} limit of "
+                f"{format_value(limit.value, limit.unit)}: {why}{advice}"
+            )
 
     def _uncertainty(self, row: Row, limit: Limit) -> float:
         """The largest U of a part at the limit, as ranges and search brackets follow the value."""
         try:
-            results = _counterparts(limit, self._test(row, limit, limit.value).results)
+            results = counterparts(limit, self._test(row, limit, limit.value).results)
         except Refused:  # a limit of zero, for a parameter that is always positive
             results = []
         known = [result.uncertainty for result in results if result.uncertainty is not None]
@@ -154,15 +157,17 @@ class Planter:
         self, row: Row, limit: Limit, plant: Plant, value: float, uncertainty: float
     ) -> tuple[Outcome, str]:
         inside = DISTANCES[plant] < 0
-        if inside and any(_window(result) < 6 * uncertainty for result in limit.nominal):
+        if inside and any(window(result) < 6 * uncertainty for result in limit.nominal):
             return "impossible", "the limits are less than 6 U apart"
         try:
             trial = self._test(row, limit, value)
         except Refused:
-            return "impossible", "the parameter is always above zero"
+            if value > 0:
+                raise
+            return "impossible", ALWAYS_POSITIVE
         if trial.error:
             return "bench error", trial.error
-        results = _counterparts(limit, trial.results)
+        results = counterparts(limit, trial.results)
         if inside:
             wrong = [result for result in results if result.verdict != "pass"]
             return ("false reject", _describe(wrong[0])) if wrong else ("ok", "")
@@ -217,44 +222,6 @@ def _bench_error(record: Record) -> str:
         return ""
     notes = [result.note for result in record.results if result.verdict == "error"]
     return next(filter(None, [*notes, *record.problems]), "the bench failed")
-
-
-def _limits(results: list[Result], first_only: bool) -> list[Limit]:
-    limits, most = [], 1 if first_only else None
-    for side in SIDES:
-        by_value: dict[float, list[Result]] = {}
-        for result in results:
-            if (bound := getattr(result, side)) is not None and result.method != "count":
-                by_value.setdefault(bound, []).append(result)
-        limits += [Limit(side, value, own[:most]) for value, own in by_value.items()][:most]
-    return limits
-
-
-def _counterparts(limit: Limit, results: list[Result]) -> list[Result]:
-    """For each nominal result, the planted part's; or else whatever ended its test early."""
-    unused, matched = list(results), []
-    for wanted in limit.nominal:
-        key = (wanted.test, wanted.quantity, wanted.conditions)
-        same = next((r for r in unused if (r.test, r.quantity, r.conditions) == key), None)
-        if same:
-            unused.remove(same)
-        ended = (r for r in results if r.test == wanted.test and r.value is None)
-        absent = Result(row=wanted.row, conditions=wanted.conditions, verdict="not_run")
-        matched.append(same or next(ended, absent))
-    return matched
-
-
-def _ratios(results: list[Result]) -> Iterator[Ratio]:
-    for result in results:
-        limit = result.low if result.high is None else result.high
-        if limit is not None and result.uncertainty:
-            ratio = (tolerance(result) or 0.0) / result.uncertainty
-            name = parameter_name(result.row, result.quantity)
-            yield Ratio(name, limit, result.uncertainty, result.unit, ratio)
-
-
-def _window(result: Result) -> float:
-    return math.inf if result.low is None or result.high is None else result.high - result.low
 
 
 def _describe(result: Result) -> str:

@@ -80,7 +80,7 @@ FAULTY = {
     "vcs": {"escape"},
     "idd": {"escape"},
     "ics": {"escape", "false reject"},
-    "fsw_fel_ratio": {"missed defect"},
+    "fsw_fel_ratio": {"escape", "missed defect"},
     "power_on_reset": {"bench error"},
 }
 UNQUALIFIED = {
