@@ -18,6 +18,7 @@ from bench.rig.interrupts import STOP_SIGNALS, Interrupts
 TYPERS_INTERRUPT = 130
 REFUSED = 2
 BENCH_ERROR = 3
+JUDGING = ("run", "gate", "replay")  # their --out holds one verdict
 
 
 def _show_version(asked: bool) -> None:
@@ -52,7 +53,7 @@ def main(arguments: list[str] | None = None) -> None:
         if isinstance(stream, io.TextIOWrapper):  # a legacy code page has no Ω
             stream.reconfigure(errors="replace")
     # A run that is stopped while it starts up still leaves its aborted record.
-    with Interrupts().caught() if wanted == "run" else contextlib.nullcontext():
+    with Interrupts().caught() if wanted in ("run", "gate") else contextlib.nullcontext():
         status = _status_of(wanted, arguments)
     for number in STOP_SIGNALS if is_process else ():
         signal.signal(number, signal.SIG_IGN)  # too late to change what the record says
@@ -65,6 +66,10 @@ def _status_of(wanted: str, arguments: list[str]) -> int | str | None:
     from reports.errors import Refused
 
     try:
+        if wanted in JUDGING:
+            from bench.run.unit_files import no_stale_verdict_for
+
+            no_stale_verdict_for(arguments[1:])
         _application(wanted)(arguments, prog_name="elbench")
     except SystemExit as ending:
         # typer and rich exit with 1, a failed unit's status, when the output's pipe has closed.

@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 import contextlib
+import itertools
+import os
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from bench.run.locks import FOLDER_LOCK, Locks
 from reports.errors import Refused
 from reports.files import load_record, safe_name
 from reports.record import Record
-from reports.unit.folder import set_aside
+from reports.unit.folder import TRANSCRIPT, earlier_outputs, is_unfinished, set_aside
 from reports.unit.journal import Journal, add_ending, recover
 
 RESULTS_FOLDER = Path("elbench-results")
@@ -38,6 +40,36 @@ def lock_folder(out: Path) -> Locks:
     if not is_ours:
         raise Refused(f"{out}: another run is writing there. Give each run its own --out.")
     return lock
+
+
+def no_stale_verdict(out: Path, inputs: Iterable[str | Path] = ()) -> None:
+    """Set an earlier run aside. Call it first: then no refusal, crash or kill leaves its verdict.
+
+    What the coming run reads, its `inputs`, stays where it is. So does all of a folder that
+    another run holds, that a killed run's guard is yet to complete, or whose run is replayed.
+    """
+    if not os.path.isdir(out) or is_unfinished(out) or not (earlier := earlier_outputs(out)):  # noqa: PTH112 (never raises)
+        return
+    read = [Path(os.path.realpath(each)) for each in inputs]
+    keep = [path for path in earlier if any(each.is_relative_to(path.resolve()) for each in read)]
+    lock = Locks([out / FOLDER_LOCK])
+    try:
+        if out / TRANSCRIPT not in keep and lock.take():
+            set_aside(out, keep)
+    except OSError as error:
+        raise Refused(
+            f"{out}: an earlier run cannot be set aside ({error.strerror}). Choose another folder."
+        ) from error
+    finally:
+        lock.release()
+
+
+def no_stale_verdict_for(arguments: Sequence[str]) -> None:
+    """The same for a command line that is not parsed yet, and may never be."""
+    if "--help" not in arguments:
+        words = [w for a in arguments for w in (a.split("=", 1) if a.startswith("--") else [a])]
+        if outs := [value for flag, value in itertools.pairwise(words) if flag == "--out"]:
+            no_stale_verdict(Path(outs[-1]), words)
 
 
 class UnitFiles:

@@ -30,9 +30,10 @@ class History:
         if folder.exists() and not folder.is_dir():
             raise Refused(f"--history {folder}: this is a file. Give a folder.")
         self._last_run()
+        self._replaced: dict[Path, bytes | None] = {}
 
     def render(self, results: Path, report: Path) -> None:
-        """Raises OSError, with the history as it was, if the generator fails."""
+        """Raises OSError if the generator fails, or the history cannot be kept."""
         executor = {**_executor(os.environ), "buildOrder": self._last_run() + 1}
         write_whole(results / "executor.json", json.dumps(executor).encode())
         _copy_history(self._folder, results / "history")
@@ -51,7 +52,19 @@ class History:
         if done.returncode or not (report / "history" / TREND).is_file():
             said = (done.stderr or done.stdout).decode(errors="replace").strip()
             raise OSError(f"allure made no report with history: {said[:300]}")
+        for made in _history_files(report / "history"):
+            kept = self._folder / made.name
+            self._replaced[kept] = kept.read_bytes() if kept.exists() else None
         _copy_history(report / "history", self._folder)
+
+    def take_back(self) -> None:
+        """Put the history back as it was before `render`, whose verdict no longer stands."""
+        while self._replaced:
+            path, content = self._replaced.popitem()
+            if content is None:
+                path.unlink(missing_ok=True)
+            else:
+                write_whole(path, content)
 
     def _last_run(self) -> int:
         path = self._folder / TREND
@@ -66,9 +79,13 @@ class History:
             ) from None
 
 
+def _history_files(folder: Path) -> list[Path]:
+    return [*folder.glob("history.json"), *folder.glob("*-trend.json")]
+
+
 def _copy_history(source: Path, target: Path) -> None:
     target.mkdir(parents=True, exist_ok=True)
-    for path in [*source.glob("history.json"), *source.glob("*-trend.json")]:
+    for path in _history_files(source):
         write_whole(target / path.name, path.read_bytes())
 
 

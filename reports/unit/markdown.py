@@ -9,6 +9,7 @@ from reports import summary
 from reports.record import Record, Result
 from reports.unit.drift import is_drift
 
+HEADING = "## Gate: "
 MOST_LINES = 40  # of a table: GitHub drops a summary of over 1 MiB
 LONGEST_TEXT = 600
 CLOSEST = 5
@@ -22,7 +23,7 @@ def gate_summary(record: Record, notes: Sequence[str] = ()) -> str:
     gaps = summary.unverified(summary.summarize_rows(record))
     marks = "".join(f" · {stamp}" for stamp in summary.stamps(record))
     blocks = [
-        f"## Gate: {summary.word(record.verdict)}{marks}",
+        f"{HEADING}{summary.word(record.verdict)}{marks}",
         *(f"> **{stamp}**: {summary.MEANINGS[stamp]}" for stamp in summary.stamps(record)),
         f"{_code(record.chip)}, unit {_code(record.serial)}, {record.profile} profile: "
         f"{len(record.results) - len(changes)} results, {len(compared)} compared with the "

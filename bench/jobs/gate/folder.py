@@ -12,16 +12,13 @@ from bench.run.unit_files import drop_journal, lock_folder
 from reports.errors import Refused
 from reports.record import Record
 from reports.storage import write_whole
-from reports.unit.folder import RUN_FILES, set_aside
+from reports.unit.folder import ALLURE_REPORT, RUN_FILES, SUMMARY, set_aside
 from reports.unit.markdown import gate_summary
 from reports.unit.outputs import write_outputs
 
-SUMMARY = "summary.md"
-REPORT = "allure-report"
-
 
 def require_outside(out: Path, flag: str, path: Path) -> None:
-    for name in (*RUN_FILES, SUMMARY, REPORT):
+    for name in (*RUN_FILES, SUMMARY, ALLURE_REPORT):
         if path.resolve().is_relative_to((out / name).resolve()):
             raise Refused(f"{flag} {path}: each run replaces {out / name}. Keep it elsewhere.")
 
@@ -37,17 +34,15 @@ def held(out: Path) -> Iterator[None]:
 
 def clear(out: Path) -> None:
     """Set an earlier run aside, so that a job that is killed cannot show that run's pass."""
-    earlier = set_aside(out)
-    for path in (out / SUMMARY, out / REPORT):
+    set_aside(out)
+    for path in (out / SUMMARY, out / ALLURE_REPORT):
         if path.exists():
-            if earlier is None:
-                raise Refused(f"{path}: it belongs to no run, and would be replaced. Move it away.")
-            path.rename(earlier / path.name)
+            raise Refused(f"{path}: it belongs to no run, and would be replaced. Move it away.")
 
 
 def write_reports(record: Record, out: Path) -> None:
     """This may turn the verdict into `error`. Whatever was made of an earlier verdict goes."""
-    shutil.rmtree(out / REPORT, ignore_errors=True)
+    shutil.rmtree(out / ALLURE_REPORT, ignore_errors=True)
     with contextlib.suppress(OSError):
         (out / SUMMARY).unlink()
     write_outputs(record, out)

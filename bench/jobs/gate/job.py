@@ -22,10 +22,10 @@ from bench.run.session import Session
 from bench.run.unit import SOFTWARE
 from bench.wiring.file_mistakes import load_bench
 from instruments.errors import BenchError
-from reports.errors import Refused
 from reports.record import Record
 from reports.unit.allure_history import History
 from reports.unit.drift import add_drift, compare
+from reports.unit.folder import ALLURE_REPORT
 
 
 class Gate:
@@ -149,7 +149,7 @@ class Gate:
                 self.notes.append(replace_baseline(self._path, record))
         if self._history and not self._stop.received:  # a cancelled job has only seconds left
             with self._required("The Allure report"):
-                self._history.render(out / "allure-results", out / folder.REPORT)
+                self._history.render(out / "allure-results", out / ALLURE_REPORT)
         with self._required("The summary"):
             folder.write_summary(record, out, self.notes)
             return
@@ -160,8 +160,13 @@ class Gate:
     def _required(self, what: str) -> Iterator[None]:
         try:
             yield
-        except (OSError, Refused) as error:
+        except Exception as error:  # whatever it was, the reports must not go on saying pass
             self.record.problems.append(f"{what} could not be written: {error}")
+            try:
+                if self._history:
+                    self._history.take_back()
+            except OSError as stuck:
+                self.record.problems.append(f"The Allure history keeps another verdict: {stuck}")
             self._conclude()
             folder.write_reports(self.record, self._out)
 

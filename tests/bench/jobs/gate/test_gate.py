@@ -5,6 +5,7 @@ import shutil
 import signal
 from collections import Counter, defaultdict
 from pathlib import Path
+from types import SimpleNamespace
 
 import pytest
 
@@ -15,6 +16,7 @@ from bench.run.locks import BenchLock, instrument_keys
 from bench.wiring.file_mistakes import load_bench
 from reports.files import load_record, save_record
 from reports.record import worst
+from reports.unit import allure_history
 from tests.bench.served import journalled, until
 from tests.paths import CHECKOUT
 from tests.reports.readers import stated_verdicts
@@ -177,6 +179,58 @@ def test_a_busy_bench_is_left_alone_and_no_earlier_pass_is_shown(gate, bench, ta
     finally:
         holder.note("")
         holder.release()
+
+
+@pytest.mark.parametrize(
+    ("flags", "status"),
+    [
+        (("--serial", "G2"), 2),
+        (("--rows", ","), 2),
+        (("--limits", "absent.csv"), 2),
+        (("--profile", "fullest"), 2),
+        (("--no-such-flag",), 2),
+        ((), 3),
+    ],
+)
+def test_a_gate_that_never_reaches_its_unit_leaves_no_pass(
+    gate, taken, baseline, out, monkeypatch, flags, status
+):
+    if not flags:
+        monkeypatch.setattr("bench.jobs.gate.job.load_bench", lambda *_: 1 / 0)
+    shutil.copytree(taken / "out", out)
+    inside = Path(shutil.copy(baseline, out))
+    assert gate("--baseline", inside, *flags) == status
+    assert sorted(path.name for path in out.iterdir()) == ["earlier", "golden.json"]
+    assert [told(folder) for folder in (out / "earlier").iterdir()] == [{"partial"}]
+    assert inside.read_bytes() == baseline.read_bytes()
+
+
+def test_a_baseline_that_is_the_folders_own_record_stays(gate, taken, out):
+    shutil.copytree(taken / "out", out)
+    assert gate(f"--baseline={out / 'record.json'}") == 2
+    assert sorted(path.name for path in out.iterdir()) == ["earlier", "record.json"]
+    assert (out / "record.json").read_bytes() == (taken / "out/record.json").read_bytes()
+
+
+@pytest.mark.usefixtures("unexamined")
+def test_a_pass_that_is_taken_back_leaves_the_history(gate, out, monkeypatch):
+    def generate(command, cwd, **_):
+        (made := cwd / command[-1] / "history").mkdir(parents=True)
+        for name in ("history.json", "history-trend.json"):
+            (made / name).write_text('[{"buildOrder": 2}]', encoding="utf-8")
+        return SimpleNamespace(returncode=0)
+
+    (history := out.with_name("history")).mkdir()
+    (history / "history-trend.json").write_text("[]", encoding="utf-8")
+    monkeypatch.setattr(allure_history, "shutil", SimpleNamespace(which=str))
+    monkeypatch.setattr(allure_history, "subprocess", SimpleNamespace(run=generate, DEVNULL=None))
+    monkeypatch.setattr("bench.jobs.gate.folder.gate_summary", lambda *_: 1 / 0)
+    assert gate("--history", history) == 3
+    assert set(stated_verdicts(out).values()) == {"error"}
+    assert {path.name: path.read_bytes() for path in history.iterdir()} == {
+        "history-trend.json": b"[]"
+    }
+    assert not (out / "allure-report").exists()
 
 
 def started_and_live(bench, baseline, out, *more):
