@@ -43,9 +43,8 @@ class Ledger:
 
     def close(self) -> None:
         with contextlib.suppress(OSError):
-            (self.folder / PLACE).unlink()
-            self.folder.rmdir()
-            self._own.rmdir()
+            if not any(self._own.glob(f"*/{JOURNAL}")):
+                _remove(self._own)
         self._lock.release()
 
     def commit(self, record: Record) -> None:

@@ -185,6 +185,15 @@ def test_migration_mends_a_clock_set_back_and_keeps_a_late_backlog(target, key):
     assert stored(fill(target, [another := passed(ago(63), **a)]))[-1] == another
 
 
+def test_migration_on_a_computer_whose_clock_is_behind(tmp_path):
+    path = fill(
+        tmp_path / "results.sqlite", [unit(f"S{n}", station="AB"[n // 2]) for n in range(3)]
+    )
+    with closing(sqlite3.connect(as_schema_1(path))) as connection, connection:
+        connection.execute("UPDATE elbench_attempts SET started = '21' || substr(started, 3)")
+    assert [record.serial for record in stored(path)] == ["S0", "S1", "S2"]
+
+
 def test_a_damaged_record_does_not_stop_the_migration(tmp_path):
     path = as_schema_1(fill(tmp_path / "results.sqlite", [unit("A"), unit("B", id="damaged")]))
     with closing(sqlite3.connect(path)) as connection, connection:

@@ -42,9 +42,10 @@ def _place(connection: sa.Connection) -> None:
         .order_by(columns.number)
     )
     stations: defaultdict[tuple[str, bytes], dict[int, datetime]] = defaultdict(dict)
+    started = datetime.min
     for number, station, started, head in connection.execute(query):
         stations[station, b"" if station else _bench_hash(head)][number] = started
-    now = datetime.now(UTC).replace(tzinfo=None)
+    now = max(datetime.now(UTC).replace(tzinfo=None), started)  # our own clock may be behind
     update = _ATTEMPTS.update().where(columns.number == sa.bindparam("which"))
     for starts in stations.values():
         places = zip(starts, in_sequence(list(starts.values()), now), strict=True)

@@ -196,7 +196,7 @@ def test_a_killed_unit_is_stored_before_a_neighbours_retest(store, clock_error):
         killed.drop_journal()
         Journal(killed.folder / "journal.jsonl", second := attempt(clock_error)).close()
         neighbour.commit(third := attempt(clock_error))
-        killed._lock.release()  # as the system does for a dead process
+        killed.close()
         Ledger(opened).recover()
     assert [record.id for record in stored(store)] == [first.id, second.id, third.id]
 
