@@ -20,6 +20,7 @@ TYPERS_INTERRUPT = 130
 REFUSED = 2
 BENCH_ERROR = 3
 OUTLIVE_THEIR_READER = ("run", "gate", "characterize", "replay", "qualify", "safe", "doctor")
+JUDGING = ("run", "gate", "replay")  # their --out holds one verdict
 
 
 def _show_version(asked: bool) -> None:
@@ -73,6 +74,10 @@ def _status_of(wanted: str, arguments: list[str]) -> int | str | None:
     from reports.errors import Refused
 
     try:
+        if wanted in JUDGING:
+            from bench.run.unit_files import no_stale_verdict_for
+
+            no_stale_verdict_for(arguments[1:])
         _application(wanted)(arguments, prog_name="elbench")
     except SystemExit as ending:
         # typer and rich exit with 1, a failed unit's status, when the output's pipe has closed.
