@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import os
+import sys
 from collections.abc import Generator
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
@@ -19,6 +20,8 @@ if TYPE_CHECKING:
     from bench.rig.rig import Rig
     from dut.driver import ChipDriver
     from dut.rows import Conditions
+
+DRY_RUNS = {"--co", "--collect-only", "--setup-plan", "--setup-only", "--fixtures", "-h"}
 
 
 def pytest_addoption(parser: pytest.Parser) -> None:
@@ -51,6 +54,19 @@ def pytest_addoption(parser: pytest.Parser) -> None:
     add("--defect", action="append", default=[], metavar="NAME", help="virtual: a defect")
     add("--model", action="append", default=[], metavar="ROLE=MODEL", help="virtual: a model")
     add("--without", action="append", default=[], metavar="ROLE", help="virtual: leave it out")
+
+
+def pytest_load_initial_conftests(args: list[str]) -> None:
+    """Before anything can be refused."""
+    if any(word.partition("=")[0] == "--out" for word in args) and DRY_RUNS.isdisjoint(args):
+        from bench.run.unit_files import no_stale_verdict_for
+        from reports.errors import Refused
+
+        try:
+            no_stale_verdict_for(args)
+        except Refused as error:
+            print(f"elbench: {error}", file=sys.stderr)
+            raise SystemExit(benches.REFUSED) from None
 
 
 def pytest_configure(config: pytest.Config) -> None:

@@ -160,6 +160,12 @@ class Controller:
     @pytest.hookimpl(optionalhook=True, tryfirst=True)
     def pytest_xdist_setupnodes(self, specs: Sequence[object]) -> None:
         self._workers = len(specs)
+        if out := self._config.option.out:
+            from bench.run.unit_files import no_stale_verdict
+            from reports.files import safe_name
+
+            for index in range(self._workers):
+                no_stale_verdict(out / safe_name(self._serial(index)))
         _require_one_each(self._config, self._workers)
 
     @pytest.hookimpl(optionalhook=True)
@@ -223,7 +229,9 @@ class Controller:
                     os.kill(pid, signal.SIGINT)
 
     def _name(self, node: Node) -> str:
-        index = self._nodes.index(node)
+        return self._serial(self._nodes.index(node))
+
+    def _serial(self, index: int) -> str:
         return str(_own(self._config.option.elbench_serials, index, f"unit-{index + 1}"))
 
     def _units(self, node: Node) -> list[tuple[Record, str]]:

@@ -17,7 +17,7 @@ from bench.plugin.blame import Origins, blamed
 from bench.plugin.catalogue import Catalogue, refusing
 from bench.plugin.keys import SPOILT
 from bench.plugin.leftovers import Fixture, PlanThreads, cache_interrupt, tear_down_all
-from bench.plugin.own_flags import options_of, unit_of
+from bench.plugin.own_flags import options_of, units_of
 from bench.rig.interrupts import Interrupts
 from bench.rig.safe_down import banner
 from bench.run.console import forgiving
@@ -56,6 +56,7 @@ class Runner:
         self._within_unit = ExitStack()
         self._origins = Origins((), ())
         self._threads = PlanThreads(self._origins)
+        self._units: dict[Chip, Unit] = {}  # under pytest's own loop
         self._fixtures: dict[Fixture, None] = {}  # every one that was ever begun
         self._shorted: BaseException | None = None  # what the bench itself found on powering up
         self._interrupted = self._by_ctrl_c = False
@@ -231,10 +232,13 @@ class Runner:
             held.enter_context(Interrupts().caught())
             self._config.add_cleanup(held.close)
         chips = self.catalogue.chips
-        unit = unit_of(self._config, chip, is_one_of_several=len(set(chips.values())) > 1)
         try:
             with refusing():
-                self.begin(chip, unit, [item for item in items if chips.get(item) is chip])
+                if not self._units:
+                    self._units = units_of(self._config, set(chips.values()))
+                self.begin(
+                    chip, self._units[chip], [item for item in items if chips.get(item) is chip]
+                )
         except BenchError as error:
             pytest.exit(str(error), BENCH_ERROR)
 

@@ -1,1 +1,1 @@
-"""What many units add up to: bins, yield and exports."""
+"""What many units add up to: bins and yield."""

@@ -9,7 +9,7 @@ import tempfile
 import time
 from pathlib import Path
 
-from reports.lot.export import export
+from reports.export import export
 from reports.store import open_store
 from tests.reports.store.lots import fill, random_units
 

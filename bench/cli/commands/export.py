@@ -19,7 +19,7 @@ def command(
     ] = None,
 ) -> None:
     """Export every attempt of the selected units. One file holds one chip, virtual or real."""
-    from reports.lot.export import export
+    from reports.export import export
     from reports.store import open_store
 
     with open_store(store, create=False) as opened:

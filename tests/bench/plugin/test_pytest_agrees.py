@@ -98,3 +98,12 @@ def test_a_plan_that_was_not_collected_is_an_error(plans, tmp_path):
     )
     record = agreed(run, tmp_path)
     assert (record["verdict"], len(record["problems"])) == ("error", 2)
+
+
+def test_a_refused_run_leaves_no_earlier_verdict_and_a_dry_one_does(plans, tmp_path):
+    assert agreed(plans("--rows=vcs", test_plan=GOOD), tmp_path)["verdict"] == "partial"
+    assert plans("--collect-only").finish() == 0
+    assert verdicts_told(tmp_path / "out")
+    assert plans("--no-such-flag").finish() != 0
+    assert verdicts_told(tmp_path / "out") == {}
+    assert len(list(tmp_path.glob("out/earlier/*/record.json"))) == 1

@@ -155,8 +155,16 @@ SOLDERED = {
         {
             "scope": ("LAMP", "OUT2", "CHV", "LDR"),
             "meter": "CHV",
-            "parts": ("cchv", "clamp", "rout", "rout_0k", "lamp_30cm2", "inductor_470u")
-            + ("rocl_180k", "roce_180k"),
+            "parts": (
+                "cchv",
+                "clamp",
+                "rout",
+                "rout_0k",
+                "lamp_80cm2",
+                "inductor_470u",
+                "rocl_91k",
+                "roce_180k",
+            ),
         },
         {"enable"},
         3.2,

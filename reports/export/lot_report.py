@@ -9,9 +9,9 @@ from pathlib import Path
 
 import numpy as np
 
+from reports.export.distributions import Distribution, Outlier, distributions
+from reports.export.methods import Methods
 from reports.lot.bins import HARD_BINS
-from reports.lot.export.distributions import Distribution, Outlier, distributions
-from reports.lot.export.methods import Methods
 from reports.lot.yields import JUDGED, Attempt, final_attempts, summarize
 from reports.pages.plots import Axis, make_axis
 from reports.pages.templating import render

@@ -11,8 +11,8 @@ from pystdf.IO import Parser
 from Semi_ATE.STDF import records_from_file
 
 from reports.errors import Refused
+from reports.export import export
 from reports.lot.bins import bin_of, number_of
-from reports.lot.export import export
 from reports.record import Result
 from reports.store import open_store
 from tests.reports.store.lots import ODD_TEXT, failing, fill, random_units, reading, stored, unit
@@ -230,7 +230,7 @@ def test_odd_and_long_serials_stay_distinct(round_trip):
 
 
 def test_two_tests_never_share_a_number(tmp_path, monkeypatch):
-    monkeypatch.setattr("reports.lot.export.stdf_tests.number_of", lambda result: 7)
+    monkeypatch.setattr("reports.export.stdf_tests.number_of", lambda result: 7)
     store = open_store(fill(tmp_path / "results.sqlite", [failing("S", "idd", "fsw")]))
     with store, pytest.raises(Refused, match="share the STDF number 7"):
         export(store, tmp_path / "lot.stdf")

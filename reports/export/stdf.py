@@ -5,9 +5,9 @@ from collections import Counter
 from collections.abc import Iterable, Sequence
 from datetime import datetime
 
+from reports.export.stdf_records import ALL_SITES, HEAD, SITE, encode
+from reports.export.stdf_tests import LotTest, lot_test
 from reports.lot.bins import HARD_BINS
-from reports.lot.export.stdf_records import ALL_SITES, HEAD, SITE, encode
-from reports.lot.export.stdf_tests import LotTest, lot_test
 from reports.lot.yields import Attempt
 from reports.record import Record, Result, UnitVerdict
 

@@ -48,15 +48,15 @@ def export(
 def _write(attempts: list[Attempt], records: Iterable[Record], path: Path) -> None:
     ending = path.suffix.lower()
     if ending == ".stdf":
-        from reports.lot.export.stdf import stdf_file
+        from reports.export.stdf import stdf_file
 
         write_whole(path, stdf_file(attempts, records))
     elif ending == ".html":
-        from reports.lot.export.lot_report import write_lot_report
+        from reports.export.lot_report import write_lot_report
 
         write_lot_report(attempts, records, path)
     else:
-        from reports.lot.export.sheets import write_table
+        from reports.export.sheets import write_table
 
         write_table(attempts, records, path)
 

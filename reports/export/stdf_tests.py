@@ -6,8 +6,7 @@ from collections import Counter
 from dataclasses import dataclass, field
 
 from reports.errors import Refused
-from reports.lot.bins import name_of, number_of
-from reports.lot.export.stdf_records import (
+from reports.export.stdf_records import (
     ALL_SITES,
     HEAD,
     SITE,
@@ -16,6 +15,7 @@ from reports.lot.export.stdf_records import (
     encode,
     float32,
 )
+from reports.lot.bins import name_of, number_of
 from reports.record import Result, Verdict
 
 _ALARM, _NO_VALUE, _NO_VERDICT, _FAILED = 0x01, 0x02, 0x40, 0x80

@@ -7,9 +7,9 @@ import openpyxl
 import pandas as pd
 import pytest
 
+from reports.export import ENDINGS
 from reports.files import load_record
 from reports.lot.bins import number_of
-from reports.lot.export import ENDINGS
 from tests.reports.samples import sample_record
 from tests.reports.store.lots import ODD_TEXT, failing, fill, random_units, reading, unit
 
@@ -27,7 +27,7 @@ def store(tmp_path):
 
 @pytest.mark.parametrize("ending", READERS)
 def test_a_table_has_every_result(store, tmp_path, elbench, ending, monkeypatch):
-    monkeypatch.setattr("reports.lot.export.sheets._CHUNK", 2)
+    monkeypatch.setattr("reports.export.sheets._CHUNK", 2)
     late = reading(value=210, verdict="fail", conditions={"lamp": "EL1", "code": 7})
     records = [*random_units(3, 5), unit("late", [late])]
     fill(store, [*records, unit("empty", [], interrupted=True), unit(lot="other")])
@@ -59,7 +59,7 @@ def test_every_format_takes_odd_text_and_is_stamped(target, tmp_path, elbench, e
 def test_a_workbook_keeps_text_as_text_and_continues_on_further_sheets(
     store, tmp_path, elbench, monkeypatch
 ):
-    monkeypatch.setattr("reports.lot.export.sheets.SHEET_ROWS", 3)
+    monkeypatch.setattr("reports.export.sheets.SHEET_ROWS", 3)
     serials = ["=1+1", "#N/A", "007", "1E5", "+1"]
     fill(store, map(unit, serials))
     assert elbench("export", "--store", store, "-o", tmp_path / "lot.xlsx")[0] == 0
@@ -106,7 +106,7 @@ def test_options_choose(store, tmp_path, elbench, options, serial):
 def test_what_cannot_be_written_is_refused(tmp_path, elbench, monkeypatch):
     store = fill(tmp_path / "store.csv", [unit(), unit()])
     monkeypatch.setitem(sys.modules, "pyarrow", None)
-    monkeypatch.setattr("reports.lot.export.sheets.MOST_RESULTS", 1)
+    monkeypatch.setattr("reports.export.sheets.MOST_RESULTS", 1)
     cases = {"store.csv": "store itself", "a.parquet": "elbench[parquet]", "a.xlsx": "at most 1."}
     for name, message in cases.items():
         status, printed = elbench("export", "--store", store, "-o", tmp_path / name)

@@ -2,8 +2,8 @@ import re
 
 import pytest
 
-from reports.lot.export import export
-from reports.lot.export.distributions import distributions
+from reports.export import export
+from reports.export.distributions import distributions
 from reports.store import open_store
 from tests.reports.store.lots import failing, fill, random_units, reading, unit
 
