@@ -23,7 +23,7 @@ class _Logger(AllureFileLogger):
             super()._report_item(item)  # type: ignore[no-untyped-call]
 
 
-def start(config: pytest.Config, folder: Path) -> ExitStack:
+def start_allure(config: pytest.Config, folder: Path) -> ExitStack:
     """Close the returned stack to stop."""
     started = ExitStack()
     if not hasattr(config.option, "allure_report_dir"):
@@ -43,6 +43,6 @@ def start(config: pytest.Config, folder: Path) -> ExitStack:
     return started
 
 
-def label(test: str, serial: str) -> None:
+def label_test(test: str, serial: str) -> None:
     allure.dynamic.label("elbench_test", test)
     allure.dynamic.parameter("serial", serial)

@@ -12,11 +12,12 @@ import pytest
 from bench.chips.finding import Chip, find_chip
 from bench.judging.steps import Step
 from bench.judging.unmeasured import Broken, Skipped
-from bench.plugin import allure_output, outcomes
+from bench.plugin.allure_output import label_test, start_allure
 from bench.plugin.blame import Origins, blamed
 from bench.plugin.catalogue import Catalogue, refusing
 from bench.plugin.keys import SPOILT
 from bench.plugin.leftovers import Fixture, PlanThreads, cache_interrupt, tear_down_all
+from bench.plugin.outcomes import report_unit, undo_xfail, write_summary
 from bench.plugin.own_flags import options_of, units_of
 from bench.rig.interrupts import Interrupts
 from bench.rig.safe_down import banner
@@ -92,7 +93,7 @@ class Runner:
                 self._run.fault(problem, halt=False)
         self._run.begin()
         if unit.out and unit.reports and not self._run.halted:
-            self._within_unit.push(allure_output.start(self._config, unit.out / "allure-results"))
+            self._within_unit.push(start_allure(self._config, unit.out / "allure-results"))
 
     def end(self, *, interrupted: bool = False) -> Record:
         run = self.run
@@ -115,7 +116,7 @@ class Runner:
     def power_up(self, item: pytest.Item) -> Conditions:
         step, run = self.step_of(item), self.run
         if run.unit.out and run.unit.reports:
-            allure_output.label(step.test, run.record.serial)
+            label_test(step.test, run.record.serial)
         try:
             with _skipping():
                 return run.power_up(step)
@@ -224,7 +225,7 @@ class Runner:
             if self._run:
                 self.end(interrupted=self._interrupted)
             for record, _ in self.finished:
-                outcomes.report_unit(self._config, record)
+                report_unit(self._config, record)
 
     def _begin_from_flags(self, chip: Chip, items: Sequence[pytest.Item]) -> None:
         if not self.finished:  # from here to pytest's end, only a unit acts on a stop signal
@@ -266,7 +267,7 @@ class Runner:
                 problem = f"{item.nodeid} has no @row, and did not pass: {why}"
                 self._config.stash.setdefault(SPOILT, []).append((item.path, problem))
         elif self._run:
-            outcomes.undo_xfail(report, call)
+            undo_xfail(report, call)
             if error and not isinstance(error, Rejected):
                 is_ours = error is self._shorted
                 blame = error if is_ours else blamed(error, call.when, self._origins)
@@ -292,7 +293,7 @@ class Runner:
 
     def pytest_terminal_summary(self, terminalreporter: pytest.TerminalReporter) -> None:
         for record, out in self.finished:
-            outcomes.write_summary(terminalreporter, record, out)
+            write_summary(terminalreporter, record, out)
 
 
 @contextmanager

@@ -10,11 +10,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from reports.characterization import wording
 from reports.characterization.curves import BOTTOM, LEFT, RIGHT, TOP, curve_of
 from reports.characterization.log import Sweep
 from reports.characterization.parameters import Corner, Parameter, Sample, values_of, worst_of
 from reports.characterization.shmoo import function_shmoo, threshold_shmoos
+from reports.characterization.wording import format_axis, stamps
 from reports.pages.plots import Axis, make_axis
 from reports.pages.templating import render
 from reports.record import Conditions
@@ -59,7 +59,7 @@ def render_page(sweep: Sweep, parameters: Sequence[Parameter]) -> str:
     return render(
         "sweep.html",
         sweep=sweep,
-        stamps=wording.stamps(sweep),
+        stamps=stamps(sweep),
         facts=_facts(sweep),
         judged=tally(sample.result.verdict for sample in samples if sample.inside),
         outside=sum(not sample.inside for sample in samples),
@@ -86,10 +86,8 @@ def _facts(sweep: Sweep) -> dict[str, str]:
     checked = {run.id for run in sweep.runs if run.checked}
     unchecked = sum(point.run not in checked for point in sweep.points.values())
     found = {
-        "Units": wording.format_axis("", scope.units),
-        **{
-            f"Axis {name}": wording.format_axis(name, values) for name, values in scope.axes.items()
-        },
+        "Units": format_axis("", scope.units),
+        **{f"Axis {name}": format_axis(name, values) for name, values in scope.axes.items()},
         "Decision rule": f"{header.decision_rule} acceptance",
         "Operator": ", ".join(dict.fromkeys(run.operator for run in sweep.runs if run.operator)),
         "First point": min(times).isoformat(" ", "seconds") if times else "",

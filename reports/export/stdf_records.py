@@ -22,6 +22,7 @@ _LAYOUTS = {
 _FLOAT32_MAX = 3.4028234e38
 _SPELLED = str.maketrans(
     {"µ": "u", "\u03bc": "u", "Ω": "ohm", "\u2126": "ohm", "°": "deg", "²": "2"}
+    | {"³": "3", "√": "rt", "·": "*"}
 )
 
 

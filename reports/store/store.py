@@ -10,11 +10,11 @@ import sqlalchemy as sa
 from pydantic import ValidationError
 from sqlalchemy.dialects import postgresql, sqlite
 
+import reports.store.tables as tables
 from reports.errors import Refused
 from reports.lot.bins import bin_of
 from reports.lot.yields import Attempt, Summary, refuse_mixed, tally
 from reports.record import Record, UnitVerdict
-from reports.store import tables
 from reports.store.database import Database
 from reports.store.location import locate
 from reports.store.order import NEVER, TICK, in_sequence

@@ -36,6 +36,9 @@ class Served:
     def sources_on(self):
         return self.ask("state")["sources_on"]
 
+    def busy_seconds(self):
+        return sum(seconds for name, seconds in self.ask("spent").items() if name != "total")
+
     def mend(self, **part):
         """End what is left of earlier runs, mend every fault, and insert a part."""
         for name in self.ask("addresses"):

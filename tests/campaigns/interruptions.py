@@ -52,9 +52,9 @@ def run_trial(bench, seed, out, kind=None):
     if rng.random() < 0.3:
         for name in INSTRUMENTS:
             bench.ask("misbehave", instrument=name, fault="single_connection")
-    spent = _busy_seconds(bench) + rng.uniform(0, BENCH_SECONDS)
+    spent = bench.busy_seconds() + rng.uniform(0, BENCH_SECONDS)
     run = bench.run(out, *ROWS)
-    until(lambda: _busy_seconds(bench) > spent or run.poll() is not None)
+    until(lambda: bench.busy_seconds() > spent or run.poll() is not None)
     finished = journalled(out)
     was_over = record_in(out) is not None
     started, silent = time.monotonic(), _strike(trial, bench, run, rng)
@@ -110,10 +110,6 @@ def driver_trial(bench, number, out):
     found["not recovered"] = safe.returncode != 0
     trial.violations = [name for name, happened in found.items() if happened]
     return trial
-
-
-def _busy_seconds(bench):
-    return sum(seconds for name, seconds in bench.ask("spent").items() if name != "total")
 
 
 def _strike(trial, bench, run, rng):

@@ -27,16 +27,17 @@ class AbortedStation:
         self._page = httpx.Client(base_url=address.strip(), timeout=PATIENCE, trust_env=False)
         self._start("warm-up", {})
         self._ready()
-        started = time.monotonic()
+        started = self._bench.busy_seconds()
         self._start("timed", {})
         self._ready()
-        self._unit_seconds = time.monotonic() - started
+        self._unit_seconds = self._bench.busy_seconds() - started
 
     def trial(self, seed, rng, bad_part):
         """The aborted unit's verdict, and each kind of violation with whether it happened."""
         is_bad = rng.random() < 0.5
+        moment = self._bench.busy_seconds() + rng.uniform(0, 0.95 * self._unit_seconds)
         self._start(f"aborted-{seed}", bad_part if is_bad else {})
-        time.sleep(rng.uniform(0, self._unit_seconds))
+        until(lambda: self._bench.busy_seconds() > moment)
         shown = self._state()["progress"] or {"rows": []}
         self._page.post("/abort", json={})  # refused if the unit has just ended
         ends = [self._end()]
