@@ -37,12 +37,7 @@ class RowSummary:
 
     @property
     def worst(self) -> Result | None:
-        return min(self.reached, key=severity, default=None)
-
-    @property
-    def reached(self) -> list[Result]:
-        """Its results, less those that the bench left out, unless that is all of them."""
-        return [result for result in self.results if not result.left_out] or self.results
+        return most_telling(self.results) if self.results else None
 
 
 def printable(text: str) -> str:
@@ -62,6 +57,11 @@ def severity(result: Result) -> tuple[int, float, float, bool]:
         -abs(deviation(result) or 0),
         result.value is None,
     )
+
+
+def most_telling(results: Iterable[Result]) -> Result:
+    """The worst, of those that the bench did not leave out if there are any."""
+    return min(results, key=lambda result: (result.left_out, severity(result)))
 
 
 def summarize_rows(record: Record) -> list[RowSummary]:

@@ -71,7 +71,7 @@ class Router:
 
     def vdd_lacks(self, setup: Setup, vdd: float) -> list[Lack]:
         if self._drives_directly(setup) and not direct_logic.suits(self._datasheet, vdd):
-            return [no_translator("3.3 V logic does not suit the VDD that is asked for")]
+            return [no_translator("3.3 V logic does not suit that VDD")]
         return []
 
     def _drives_directly(self, setup: Setup) -> bool:

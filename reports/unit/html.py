@@ -64,8 +64,8 @@ def write_html(record: Record, path: Path, drawings: Drawings | None = None) -> 
 
 def _lines(row: summary.RowSummary, *, only_trouble: bool = False) -> list[Line]:
     worst_of: dict[str, Result] = {}
-    for result in sorted(row.reached, key=summary.severity):
-        if result.verdict in summary.TROUBLE or not only_trouble:
+    for result in sorted(row.results, key=summary.severity):
+        if result.verdict in summary.TROUBLE or not (only_trouble or result.left_out):
             worst_of.setdefault(result.quantity, result)
     order = list(dict.fromkeys(result.quantity for result in row.results))
     shown = sorted(list(worst_of.values())[:_MOST_LINES], key=lambda r: order.index(r.quantity))

@@ -56,8 +56,7 @@ def progress_line(results: Sequence[Result], encoding: str = "") -> Text:
     encoding = encoding or getattr(sys.__stdout__, "encoding", None) or "ascii"
     if not results:
         return Text("NO RESULT", _STYLES["inconclusive"])
-    results = [result for result in results if not result.left_out] or results
-    result = min(results, key=summary.severity)
+    result = summary.most_telling(results)
     name = f"{result.row} {result.quantity}".rstrip()
     reading = result.note if result.value is None else summary.measured(result)
     stand_in = "stand-in" if result.stand_in else ""

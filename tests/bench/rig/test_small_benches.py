@@ -4,6 +4,7 @@ import contextlib
 import json
 
 import pytest
+import tomlkit
 
 from bench.chips.finding import find_chip
 from bench.plugin.coverage import Coverage
@@ -14,6 +15,7 @@ from bench.wiring.lacks import Unavailable
 from bench.wiring.setups import Setup
 from reports import summary
 from tests.bench.layouts import BLEEDER, saved, soldered
+from tests.paths import CHECKOUT
 from tests.plans.support import Part, elbench, record_in, run_parts
 
 HV856 = find_chip("hv856")
@@ -194,3 +196,11 @@ def test_direct_logic_at_a_low_vdd_is_refused_and_would_harm_the_part(tmp_path):
         assert session.control.ask("state")["damage"] == ""
         rig.rack.supply.apply(1, 2.0, 0.02)
         assert "3.3 V on EN" in session.control.ask("state")["damage"]
+
+
+def test_the_manuals_bench_of_three_instruments(tmp_path):
+    page = (CHECKOUT / "docs" / "bench-file.md").read_text(encoding="utf-8")
+    layout = tomlkit.parse(page.partition("```toml\n")[2].partition("```")[0])
+    record = on(tmp_path, layout, {0: Part()})[0].record
+    assert record.verdict == "partial"
+    assert judged(record) >= {"fel", "iin", "vcs_loaded", "linearity"}
