@@ -7,6 +7,7 @@ import re
 
 from instruments.accuracy import Accuracy
 from instruments.errors import BenchError, LinkError, SettingRejected
+from instruments.links.landmarks import Landmark
 from instruments.links.link import Link
 from instruments.reading import Reading
 from instruments.roles import Chamber, Connection
@@ -22,7 +23,8 @@ _CELSIUS = r"([+-]?\d+\.\d+)"
 class Espec(Chamber):
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
-        self._link = Link(connection, _PORT, b"\r\n")
+        landmark = Landmark(b"TYPE?", rb"^[A-Za-z]\w*,.*\d$", _REST_AFTER_QUERY)
+        self._link = Link(connection, _PORT, b"\r\n", landmark=landmark)
         self._ready_at = -math.inf
         try:
             kind = self._ask("TYPE?", r"\w+,.*\d")[0]

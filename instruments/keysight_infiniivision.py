@@ -41,7 +41,7 @@ _MODEL = r"[DM]SO-?X ?([1-4])(\d\d)4([A-Z])"
 _WORD = 1
 _RUNNING = 8
 _HOLE, _CLIPPED_LOW, _CLIPPED_HIGH = 0x0000, 0x0100, 0xFF00  # 8-bit codes, left-justified
-_HIGH_RESOLUTION_FROM = 20e-6  # seconds a division; from here it gives 12 bits
+_HIGH_RESOLUTION_FROM = 20e-6  # seconds a division; from here it gives up to 12 bits
 _HIGH_RESOLUTION_POINTS = 50_000
 
 
@@ -95,7 +95,8 @@ class InfiniiVision(ScpiScope):
         for number in sorted(numbers):
             self._apply(f":CHAN{number}:DISP", True)
 
-    def _set_memory(self, sweep: Sweep, channel_count: int) -> None:
+    def _set_sweep(self, sweep: Sweep, channel_count: int) -> None:
+        self._set_timebase(sweep)
         self._points = max(100, math.ceil(1.1 * sweep.screen / sweep.interval))
         averaged = (
             sweep.interval >= AVERAGED_FROM
@@ -141,7 +142,10 @@ class InfiniiVision(ScpiScope):
             raise self._trouble(f"channel {number}'s record has holes")
         waveform = decode(preamble._replace(x_reference=preamble.x_reference - wanted.start), data)
         if self._known[":ACQ:TYPE"] == "HRES":
-            return replace(waveform, step=waveform.step / 16, rise_time=0.8 * waveform.interval)
+            # Series differ in the bits that they gain, so the samples tell.
+            grain = max(16, int(np.gcd.reduce(np.frombuffer(data, "<u2"), initial=256)))
+            step = grain * preamble.y_increment
+            return replace(waveform, step=step, rise_time=0.8 * waveform.interval)
         return waveform
 
     def _select(self, number: int) -> Preamble:

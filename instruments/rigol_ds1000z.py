@@ -40,6 +40,10 @@ _MODEL = r"(?:DS|MSO)1(\d\d)4Z"
 _BYTE = 0
 _CHUNK = 250_000
 _DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000)  # shared among the channels that are on
+_MISSING = 32  # points at the memory's end, which a record may lack
+_ONE_SCREEN_UP_TO = 10e6  # samples a second of all channels; a faster record may span two
+_RAIL = 4  # codes; the converter may stop short of 0 and 255
+_ARMING = 0.5  # seconds that the old state is taken to linger at most
 _STATES = ("TD", "WAIT", "RUN", "AUTO", "STOP")
 
 
@@ -51,7 +55,7 @@ def decode(preamble: Preamble, data: bytes | bytearray) -> Waveform:
         preamble.x_increment,
         preamble.start,
         step=preamble.y_increment,
-        clipped=bool(codes.min() == 0 or codes.max() == 255),
+        clipped=bool(codes.min() <= _RAIL or codes.max() >= 255 - _RAIL),
     )
 
 
@@ -73,6 +77,7 @@ class DS1000Z(ScpiScope):
     fixed_settings: ClassVar[Mapping[str, Value]] = {
         ":TIM:MODE": "MAIN",
         ":ACQ:TYPE": "NORM",
+        ":TRIG:MODE": "EDGE",
         ":WAV:MODE": "RAW",
         ":WAV:FORM": "BYTE",
     }
@@ -84,11 +89,13 @@ class DS1000Z(ScpiScope):
     }
     offset_sign = -1
     delay_header = ":TIM:OFFS"
+    usable_screen = 1 - (_MISSING + 1) / (_DEPTHS[0] // 4)
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         tens_of_megahertz = max(5, int(re.findall(_MODEL, self.identity().upper())[0]))
         self.spec = replace(SPEC, rise_time=0.35 / (tens_of_megahertz * 10e6))
+        self._depth = 0
 
     def _set_channels_on(self, numbers: set[int]) -> None:
         # Fewer channels sample faster.
@@ -96,35 +103,37 @@ class DS1000Z(ScpiScope):
             if self._apply(f":CHAN{number}:DISP", number in numbers):
                 self._forget(":ACQ:MDEP")
 
-    def _set_memory(self, sweep: Sweep, channel_count: int) -> None:
+    def _set_sweep(self, sweep: Sweep, channel_count: int) -> None:
+        self._set_timebase(sweep)
         ways = 4 if channel_count > 2 else channel_count
         interval = max(sweep.interval, ways / (4 * self.spec.sample_rate))
-        needed = ways * sweep.screen / interval
-        depth = next((depth for depth in _DEPTHS if depth >= needed), _DEPTHS[-1]) // ways
-        if self._known.get(":ACQ:MDEP") != depth:
-            self.scpi.write(":RUN")  # the depth can be set only while running
-            self._apply(":ACQ:MDEP", depth)
-            self.scpi.write(":STOP")
+
+        def is_enough(depth: int) -> bool:
+            screens = 2 if ways < 4 and depth / sweep.screen > _ONE_SCREEN_UP_TO * 1.01 else 1
+            return depth >= ways * screens * sweep.screen / interval
+
+        self._depth = next(filter(is_enough, _DEPTHS), _DEPTHS[-1]) // ways
 
     def _set_trigger(self, trigger: Trigger | None, verticals: Mapping[int, Vertical]) -> None:
         number = trigger.channel if trigger else min(verticals)
         vertical = verticals[number]
         slope = "NEG" if trigger and not trigger.rising else "POS"
-        level = trigger.level if trigger else vertical.centre
+        level = trigger.level if trigger else vertical.centre + 4.9 * vertical.scale
         self._set_edge(f"CHAN{number}", slope, level, vertical.scale)
 
     def _arm(self, sweep: Sweep, forced: bool) -> None:
-        # Nothing latches a trigger, so a quick new STOP looks like the old one. Arming on a
-        # pattern of don't-cares, which never fires, holds the scope at WAIT until that is seen.
-        self._apply(":TRIG:MODE", "PATT")
-        if self._known.get(":TRIG:PATT:PATT") is None:
-            self.scpi.write(":TRIG:PATT:PATT X,X,X,X")
-            self._known[":TRIG:PATT:PATT"] = "X,X,X,X"
+        # Nothing latches a trigger, so a quick new STOP looks like the old one. Once the scope
+        # is seen to run freely, the next STOP can only be the single shot's.
+        self.scpi.set(":TRIG:SWE", "AUTO")
+        self.scpi.write(":RUN")
+        self._await(lambda: self._state() != "STOP", sweep, "start")
+        # It takes a depth only while running, and its trigger's channel counts towards it.
+        self._apply(":ACQ:MDEP", self._depth)
+        looks_armed = self._state() == "WAIT"
         self.scpi.write(":SING")
-        self._await_armed(lambda: self._state() == "WAIT", sweep)
-        if not forced:
-            self._apply(":TRIG:MODE", "EDGE")
-            self._await_armed(lambda: self._state() != "RUN", sweep)
+        if looks_armed:
+            self._poll(lambda: self._state() != "WAIT", _ARMING)
+        self._await_armed(lambda: self._state() in ("WAIT", "TD", "STOP"), sweep)
 
     def _force(self) -> None:
         self.scpi.write(":TFOR")
@@ -149,7 +158,7 @@ class DS1000Z(ScpiScope):
         count = min(count, max(1, int((sweep.begin - sweep.screen_begin) / interval / 2)))
         spare = 2 * (count - 1) * interval
         wider = replace(sweep, begin=sweep.begin - spare, end=sweep.end + spare)
-        wanted = wider.indices(preamble.start, interval, int(self._known[":ACQ:MDEP"]))
+        wanted = wider.indices(preamble.start, interval, self._depth - _MISSING)
         data = bytearray()
         for first in wanted[::_CHUNK]:
             self._apply(":WAV:STOP", min(first + _CHUNK, wanted.stop))

@@ -9,11 +9,13 @@ import math
 import re
 import struct
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import ClassVar, NamedTuple
 
 import numpy as np
 
+from instruments.errors import BenchError, LinkError, SettingRejected
 from instruments.links.scpi import Value, spell
 from instruments.reading import Waveform
 from instruments.roles import Connection, Trigger
@@ -22,7 +24,7 @@ from instruments.scopes.spec import ONE_TWO_FIVE, ScopeSpec, Vertical, steps
 
 SPEC = ScopeSpec(
     scales=steps(1e-3, 10.0, ONE_TWO_FIVE),
-    offset_limits=((0.1, 1.6), (1.0, 16.0), (10.0, 80.0)),
+    offset_limits=((5e-3, 1.6), (10e-3, 4.0), (0.1, 8.0), (1.0, 80.0), (10.0, 400.0)),
     time_scales=steps(2e-9, 100.0, ONE_TWO_FIVE),
     time_divisions=10,
     sample_rate=500e6,
@@ -40,7 +42,10 @@ SPEC = ScopeSpec(
 _MODEL = r"SDS8([012])4X ?HD"
 _RISE_TIMES = {"0": 5e-9, "1": 3.5e-9, "2": 1.8e-9}
 _DEPTHS = {"10k": 1e4, "100k": 1e5, "1M": 1e6, "10M": 1e7}
-_STATES = ("ARM", "READY", "AUTO", "TRIG'D", "STOP", "ROLL")
+_STATES = ("ARM", "READY", "AUTO", "TRIG'D", "STOP", "ROLL", "FSTOP", "RUN", "PAUSE")
+_FIRMWARE = (1, 1, 3, 6)  # the oldest that is known to answer SYST:ERR?
+_REST, _REST_AFTER_TIMEBASE = 5e-3, 0.5  # a command that comes sooner can be lost
+_TIMEBASE_STEPS = 4
 _LAYOUT = struct.Struct("<32x2h80xi16xi16x3f8xfd140xf14x")
 
 
@@ -84,7 +89,6 @@ class SDS800XHD(ScpiScope):
     fixed_settings: ClassVar[Mapping[str, Value]] = {
         ":ACQ:MODE": "YT",
         ":ACQ:TYPE": "NORM",
-        ":ACQ:MMAN": "FMD",
         ":TRIG:TYPE": "EDGE",
         ":WAV:WIDT": "WORD",
     }
@@ -92,12 +96,28 @@ class SDS800XHD(ScpiScope):
     offset_sign = -1
     delay_header = ":TIM:DEL"
     stop_command = ":TRIG:STOP"
+    keeps_output = True
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         grade = re.findall(_MODEL, self.identity().upper())[0]
         self.spec = replace(SPEC, rise_time=_RISE_TIMES[grade])
-        self._is_new = False
+        self._is_new = self._is_forced = False
+        self._require_error_queue()
+
+    def _require_error_queue(self) -> None:
+        version = self.identity().rpartition(",")[2]
+        if tuple(map(int, re.findall(r"\d+", version)[-4:])) < _FIRMWARE:
+            try:
+                self.scpi.errors()
+            except LinkError as error:
+                raise BenchError(
+                    f"{self.connection.label}: its firmware {version[:40]} does not answer "
+                    f"SYST:ERR?. Update it to {'.'.join(map(str, _FIRMWARE))} or later."
+                ) from error
+
+    def _rest_after(self, message: bytes) -> float:
+        return _REST_AFTER_TIMEBASE if message.startswith(b":TIM:SCAL ") else _REST
 
     def _set_channels_on(self, numbers: set[int]) -> None:
         # Fewer channels sample faster. A trigger whose channel goes off moves to the mains.
@@ -108,9 +128,23 @@ class SDS800XHD(ScpiScope):
     def _set_probe(self, number: int, factor: float) -> bool:
         return self._apply(f":CHAN{number}:PROB", f"VAL,{spell(factor)}", expect=float(factor))
 
-    def _set_memory(self, sweep: Sweep, channel_count: int) -> None:
+    def _set_sweep(self, sweep: Sweep, channel_count: int) -> None:
         needed = 2.5 * sweep.screen / sweep.interval  # rates go in steps of up to 2.5
-        self._apply(":ACQ:MDEP", next((n for n, size in _DEPTHS.items() if size >= needed), "10M"))
+        depth = next((name for name, size in _DEPTHS.items() if size >= needed), "10M")
+        wanted = {":ACQ:MDEP": depth, ":TIM:SCAL": sweep.scale, self.delay_header: sweep.centre}
+        if wanted.items() <= self._known.items():
+            return
+        self.scpi.write(":TRIG:MODE AUTO")  # a stopped scope drops these in silence
+        self._apply(":ACQ:MMAN", "FMD")
+        self._apply(":ACQ:MDEP", depth)
+        # The present sample rate limits how fast a timebase it moves to in one step.
+        for _ in range(_TIMEBASE_STEPS - 1):
+            with suppress(SettingRejected):
+                self._set_timebase(sweep)
+                break
+        else:
+            self._set_timebase(sweep)
+        self.scpi.write(self.stop_command)
 
     def _set_trigger(self, trigger: Trigger | None, verticals: Mapping[int, Vertical]) -> None:
         number = trigger.channel if trigger else min(verticals)
@@ -120,8 +154,9 @@ class SDS800XHD(ScpiScope):
         self._set_edge(f"C{number}", slope, level, vertical.scale)
 
     def _arm(self, sweep: Sweep, forced: bool) -> None:
+        self._await(self._is_stopped, sweep, "stop")  # so that no free-running record follows
         self._has_new_record()
-        self._is_new = False
+        self._is_new, self._is_forced = False, forced
         self.scpi.write(":TRIG:MODE SING")
         self._await_armed(lambda: self._state() == "READY" or self._has_new_record(), sweep)
 
@@ -129,10 +164,14 @@ class SDS800XHD(ScpiScope):
         self.scpi.write(":TRIG:MODE FTRIG")
 
     def _has_triggered(self) -> bool:
-        return self._state() == "TRIG'D" or self._has_new_record()
+        return self._state() not in ("ARM", "READY") or self._has_new_record()
 
     def _has_finished(self) -> bool:
-        return self._state() == "STOP" and self._has_new_record()
+        # A forced record may go unannounced. It is new all the same: the scope was seen armed.
+        return self._is_stopped() and (self._is_forced or self._has_new_record())
+
+    def _is_stopped(self) -> bool:
+        return self._state() in ("STOP", "FSTOP")
 
     def _has_new_record(self) -> bool:
         """Bit 0 of a register that reading clears."""
@@ -153,16 +192,28 @@ class SDS800XHD(ScpiScope):
         interval = 1 / float(f"{1 / descriptor.interval:.6g}")
         stride = max(1, int(sweep.interval / interval * (1 + 1e-9)))
         stride = min(stride, max(1, int((sweep.begin - sweep.screen_begin) / interval)))
-        wanted = sweep.indices(start, interval, round(sweep.screen / interval))
+        wanted = sweep.indices(start, interval, descriptor.points)
         count = math.ceil((len(wanted) - 1) / stride) + 1
-        self._apply(":WAV:INT", stride)
-        self._apply(":WAV:STAR", wanted.start)
-        self._apply(":WAV:POIN", count)
-        data = self.scpi.query_block(":WAV:DATA?")
+        data = self._samples(wanted.start, stride, count)
         if not descriptor.is_word or not data or len(data) != 2 * count:
             raise self._trouble(f"channel {number} sent {len(data)} bytes, not its whole record")
         exact = descriptor._replace(interval=interval, stride=stride)
         return decode(exact, data, start + wanted.start * interval)
+
+    def _samples(self, first: int, stride: int, count: int) -> bytearray:
+        """The limit on one read counts the points that the stride skips. Some give fewer still."""
+        if ":WAV:MAXP" not in self._known:
+            self._known[":WAV:MAXP"] = self.scpi.integer(":WAV:MAXP?")
+        most = max(1, int(self._known[":WAV:MAXP"]) // stride)
+        self._apply(":WAV:INT", stride)
+        data = bytearray()
+        while (have := len(data) // 2) < count:
+            self._apply(":WAV:STAR", first + have * stride)
+            self._apply(":WAV:POIN", min(most, count - have))
+            data += (piece := self.scpi.query_block(":WAV:DATA?"))
+            if not piece or len(piece) % 2:
+                break
+        return data
 
     def _describe(self, number: int) -> Descriptor:
         data = self.scpi.query_block(":WAV:PRE?")

@@ -20,7 +20,7 @@ from filelock import FileLock, Timeout
 
 from bench.wiring.bench_file import BenchFile
 from instruments.errors import BenchError, Unsafe
-from instruments.links.link import visa_resource
+from instruments.links.addresses import serial_port, visa_resource
 from reports.storage import write_whole
 
 POLL_SECONDS = 0.05
@@ -44,10 +44,16 @@ def lock_folder() -> Path:
 
 def instrument_key(resource: str) -> str:
     """Equal for the usual spellings of one instrument's address."""
+    if port := serial_port(resource):
+        # A link such as /dev/serial/by-id/... is its port, and macOS has two names for each.
+        path = os.path.realpath(port) if port.startswith("/") else port
+        return "asrl" + path.replace("/dev/cu.", "/dev/tty.").lower()
     text = visa_resource(resource, 5025).lower()
     if not (network := re.match(r"tcpip\d*::(\[.*\]|[^:]+)(?:::([^:]+))?", text)):
         return re.sub(r"^(usb|gpib)0?::", r"\1::", text).removesuffix("::instr")
-    host, detail = network[1], network[2] or ""
+    host, _, vxi11_port = network[1].partition(",")
+    detail = network[2] or ""
+    detail = detail if "gpib" in detail else vxi11_port or detail
     with contextlib.suppress(OSError, UnicodeError):
         host = socket.gethostbyname(host)
     own = "gpib" in detail or (detail.isdigit() and detail not in _USUAL_PORTS)

@@ -168,7 +168,7 @@ class Scpi:
         with self.link.lock:
             # What an earlier program or a broken transfer left must not be blamed on this one.
             if not self._queue_is_clean:
-                self.link.write("*CLS")
+                self.link.transfer(b"*CLS", "none")
             self._queue_is_clean = False
             self.link.transfer(message, "none")
             self.check(command, timeout)
@@ -187,10 +187,13 @@ class ScpiInstrument(Instrument):
 
     port: ClassVar[int] = 5025
     identity_pattern: ClassVar[str]  # searched for in the answer to *IDN?, in any case
+    keeps_output: ClassVar[bool] = False  # gives one socket what an earlier one left unread
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
-        self.scpi = Scpi(Link(connection, self.port))
+        self.scpi = Scpi(
+            Link(connection, self.port, keeps_output=self.keeps_output, rest_after=self._rest_after)
+        )
         try:
             self._identity = self.scpi.query("*IDN?")
             if not re.search(self.identity_pattern, self._identity, re.IGNORECASE):
@@ -210,3 +213,7 @@ class ScpiInstrument(Instrument):
 
     def close(self) -> None:
         self.scpi.link.close()
+
+    def _rest_after(self, message: bytes) -> float:
+        """The seconds that must pass before the next message."""
+        return 0.0

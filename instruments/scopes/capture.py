@@ -47,6 +47,7 @@ class ScpiScope(ScpiInstrument, Scope):
     offset_sign: ClassVar[int]  # +1 where the offset is the voltage at the screen's centre
     delay_header: ClassVar[str]
     stop_command: ClassVar[str] = ":STOP"
+    usable_screen: ClassVar[float] = 1.0  # the share, from its left, that a record surely covers
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
@@ -85,7 +86,8 @@ class ScpiScope(ScpiInstrument, Scope):
     def _set_channels_on(self, numbers: set[int]) -> None: ...
 
     @abstractmethod
-    def _set_memory(self, sweep: Sweep, channel_count: int) -> None: ...
+    def _set_sweep(self, sweep: Sweep, channel_count: int) -> None:
+        """Timebase and memory. The scope is stopped before and after."""
 
     @abstractmethod
     def _set_trigger(self, trigger: Trigger | None, verticals: Mapping[int, Vertical]) -> None:
@@ -149,8 +151,11 @@ class ScpiScope(ScpiInstrument, Scope):
     def _await_armed(self, condition: Callable[[], bool], sweep: Sweep) -> None:
         if sweep.screen_begin < -_FIRST_PAUSE:
             self.connection.clock.sleep(-sweep.screen_begin, "acquisition")
+        self._await(condition, sweep, "arm")
+
+    def _await(self, condition: Callable[[], bool], sweep: Sweep, verb: str) -> None:
         if not self._poll(condition, self.connection.timeout + sweep.screen):
-            raise self._trouble("it did not arm")
+            raise self._trouble(f"it did not {verb}")
 
     def _trouble(self, what: str) -> BenchError:
         return BenchError(
@@ -186,7 +191,7 @@ class ScpiScope(ScpiInstrument, Scope):
             raise ValueError(f"{label}: cannot take {points} points in {duration} s at {position}")
         interval = duration / min(points, spec.max_points)
         margin = 2 * max(min(interval, duration / 500), 1 / spec.sample_rate)
-        if (scale := spec.time_scale(duration + 2 * margin)) is None:
+        if (scale := spec.time_scale((duration + 2 * margin) / self.usable_screen)) is None:
             raise SettingRejected(f"{label}: {duration:g} s is longer than its slowest sweep.")
         begin = -position * duration
         screen = scale * spec.time_divisions
@@ -204,11 +209,13 @@ class ScpiScope(ScpiInstrument, Scope):
         self._set_channels_on(set(verticals))
         for number, vertical in verticals.items():
             self._set_vertical(number, vertical)
+        self._set_sweep(sweep, len(verticals))
+        self._set_trigger(trigger, verticals)
+
+    def _set_timebase(self, sweep: Sweep) -> None:
         if self._apply(":TIM:SCAL", sweep.scale):
             self._forget(self.delay_header)
         self._apply_near(self.delay_header, sweep.centre, sweep.scale)
-        self._set_memory(sweep, len(verticals))
-        self._set_trigger(trigger, verticals)
 
     def _set_vertical(self, number: int, vertical: Vertical) -> None:
         """Each of probe, scale and offset rescales or limits those after it."""

@@ -18,6 +18,7 @@ _MEASUREMENT_RECORD = 62_500
 
 class InfiniiVision(ScopeTwin):
     identity = "KEYSIGHT TECHNOLOGIES,DSO-X 3024T,{serial},07.50.2021102830"
+    faults = frozenset({"coarse_averages"}) | ScopeTwin.faults
     bytes_per_second = 4e6
     grade = Grade(1.75e-9, 0.02, 0.1, 1.6e-6, 0.2e-9, noise_divisions=0.025, noise_volts=200e-6)
     scale_range = (1e-3, 5.0)
@@ -142,6 +143,8 @@ class InfiniiVision(ScopeTwin):
     def _data(self, call: Call) -> bytes:
         frame, channel, picks = self._selection()
         extra_bits = sum(frame.screen > limit for limit in (1e-5, 2e-5, 5e-5, 1e-4))
+        if (coarse := self.fault("coarse_averages")) is not None:
+            extra_bits = min(extra_bits, coarse.get("bits", 10) - 8)
         grain = 256 >> extra_bits if frame.averaged else 256
         steps = np.rint(self.read(frame, channel, picks) * (_CODES_PER_DIVISION * 256 / grain))
         words = np.clip(steps * grain + 0x8000, 0x0100, 0xFF00).astype(np.uint16)

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from bench.virtual.twins.scope import ScopeTwin, one_two_five
@@ -12,6 +14,7 @@ from bench.virtual.wires import Wires
 _CHANNELS = tuple(f"CHANnel{number}" for number in range(1, 5))
 _CODES_PER_DIVISION, _CENTRE_CODE = 25, 127
 _SCREEN_POINTS = 1200
+_MISSING_POINTS = 32  # at the end of the memory
 _DEPTHS = (12_000, 120_000, 1_200_000, 12_000_000, 24_000_000)
 _PROBES = (0.01, 0.02, 0.05, 0.1, 0.2, 0.5, 1, 2, 5, 10, 20, 50, 100, 200, 500, 1000)
 _LONGEST_READ = {"BYTE": 250_000, "WORD": 125_000}
@@ -28,6 +31,7 @@ class DS1000Z(ScopeTwin):
     identity = "RIGOL TECHNOLOGIES,DS1104Z,{serial},00.04.04.SP4"
     no_error = '0,"No error"'
     number_format = ".6e"
+    faults = frozenset({"waits_while_running"}) | ScopeTwin.faults
     latency = 1e-3
     bytes_per_second = 1e6
     grade = Grade(3.5e-9, 0.03, 0.1, 25e-6, 2e-9, noise_divisions=0.03, noise_volts=200e-6)
@@ -56,9 +60,9 @@ class DS1000Z(ScopeTwin):
         self.handle("TIMebase[:MAIN]:OFFSet?", lambda call: self.delay)
         self.handle("RUN", lambda call: self.run())
         self.handle("STOP", lambda call: self.stop())
-        self.handle("SINGle", lambda call: self.single())
+        self.handle("SINGle", self._single)
         self.handle("TFORce", lambda call: self.force())
-        self.handle("TRIGger:STATus?", lambda call: _STATES[self.state()])
+        self.handle("TRIGger:STATus?", self._status)
         self.handle("TRIGger:MODE?", lambda call: self._trigger_mode)
         self.handle("TRIGger:EDGe:SLOPe?", lambda call: "POS" if self.rising else "NEG")
         self.handle("CHANnel#:DISPlay?", lambda call: self.input(call).on)
@@ -82,12 +86,28 @@ class DS1000Z(ScopeTwin):
     def triggers_on_edges(self) -> bool:
         return self._trigger_mode == "EDGE"
 
+    def sharing(self) -> int:
+        """The trigger takes its share of the converter, on the screen or not."""
+        used = {number for number, setting in self.inputs.items() if setting.on}
+        used |= {self.trigger_source} & set(self.inputs) if self.triggers_on_edges() else {1, 2, 3}
+        return 4 if len(used) > 2 else max(1, len(used))
+
     def record_shape(self) -> tuple[float, int]:
-        """At the top rate a set depth reaches beyond the screen."""
+        """Above 10 MSa/s, and at the top rate, a set depth reaches beyond the screen."""
         fastest = self.sharing() / 1e9
         automatic = min(_DEPTHS[-1] // self.sharing(), round(self.screen / fastest))
         points = self._depth // self.sharing() or automatic
-        return max(fastest, self.screen / points), points
+        is_doubled = self._depth and self.sharing() < 4 and points / self.screen > 10.1e6
+        return max(fastest, (2 if is_doubled else 1) * self.screen / points), points
+
+    def _single(self, call: Call) -> None:
+        self._stored["TRIGger:SWEep", 1] = "SING"
+        self.single()
+
+    def _status(self, call: Call) -> str:
+        if self.state() == "running" and self.fault("waits_while_running") is not None:
+            return "WAIT"
+        return _STATES[self.state()]
 
     def _serve_field(self, field: str, index: int) -> None:
         self.handle(f"WAVeform:{field}?", lambda call: self._preamble()[index])
@@ -98,8 +118,8 @@ class DS1000Z(ScopeTwin):
         if (mode == "RAW" and not is_stopped) or (frame := self.shown(channel)) is None:
             return None
         if mode == "NORM" or not is_stopped:
-            frame = frame.screen_view(_SCREEN_POINTS)
-        return frame, channel
+            return frame.screen_view(_SCREEN_POINTS), channel
+        return replace(frame, points=frame.points - _MISSING_POINTS), channel
 
     def _preamble(self) -> list[str]:
         if (selection := self._selection()) is None:
@@ -135,8 +155,8 @@ class DS1000Z(ScopeTwin):
     def _set_trigger_mode(self, call: Call) -> None:
         is_armed = self.state() in ("filling", "waiting")
         self._trigger_mode = call.choice("EDGE", "PATTern")
-        if is_armed:
-            self.refill(self.wires.now())
+        if is_armed:  # it starts afresh, and shows its old state meanwhile
+            self.single()
 
     @command("TRIGger:EDGe:SOURce")
     def _set_source(self, call: Call) -> None:

@@ -117,7 +117,8 @@ class ScopeTwin(ScpiTwin):
             self._arm_at = None
         if self._state == "filling" and now >= self._ready_at:
             self._state, self.armed_event = "waiting", True
-        if self._state == "waiting" and search and now > self._searched_to:
+        is_searching = self._state == "waiting" and self._arm_at is None
+        if is_searching and search and now > self._searched_to:
             found, self._searched_to = self._find_edge(self._searched_to, now), now
             if found is not None:
                 self._fire(found)

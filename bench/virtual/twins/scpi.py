@@ -55,7 +55,7 @@ class ScpiTwin(Server):
         self._found: dict[str, tuple[Handler, int]] = {}
         self._stored: dict[tuple[str, int], Any] = {}
         self._defaults: dict[str, Any] = {}
-        self._event_status = 0
+        self._event_status = self._event_mask = 0
         for base in reversed(type(self).__mro__):
             for attribute, method in vars(base).items():
                 for notation in getattr(method, "notations", ()):
@@ -139,7 +139,7 @@ class ScpiTwin(Server):
 
     def _dispatch(self, header: str, args: tuple[str, ...], data: bytes) -> Answer:
         handler, suffix = self._found.get(header) or self._look_up(header)
-        if self._shown and header[-1] != "?" and header != ":*CLS":
+        if self._shown and header[-1] != "?" and header not in (":*CLS", ":*ESE"):
             spelled = f"{header} {','.join(args)}".encode("latin-1", "replace")
             if self.fault("ignored_setting", spelled) is not None:
                 return None
@@ -185,7 +185,15 @@ class ScpiTwin(Server):
     def _mark_complete(self, call: Call) -> None:
         self._event_status |= 1
 
-    @command("*WAI", "*ESE", "*SRE", "STATus:PRESet")
+    @command("*ESE")
+    def _set_event_mask(self, call: Call) -> None:
+        self._event_mask = round(call.number(0, 255)) & 0b10111101  # two bits are often unused
+
+    @command("*ESE?")
+    def _tell_event_mask(self, call: Call) -> str:
+        return f"{self._event_mask:+d}"
+
+    @command("*WAI", "*SRE", "STATus:PRESet")
     def _accept_only(self, call: Call) -> None:
         """Commands run in order, and there is no service request line."""
 

@@ -15,7 +15,7 @@ from bench.virtual.wires import Wires
 
 LINK_FAULTS = frozenset(
     {"late_reply", "no_reply", "drop_link", "trickle", "non_ascii", "merged_commands"}
-    | {"refuse_connections", "single_connection"}
+    | {"refuse_connections", "single_connection", "kept_output"}
 )
 _HANDOVER = 0.25  # real seconds that a new connection waits for a closed one to be worked off
 
@@ -32,12 +32,14 @@ class Server:
     latency: ClassVar[float] = 0.5e-3  # bench seconds a message
     bytes_per_second: ClassVar[float] = 1e6
     single_connection: ClassVar[bool] = False
+    keeps_output: ClassVar[bool] = False  # a reply that one connection left goes to the next
 
     def __init__(self, name: str, wires: Wires, seed: int) -> None:
         self.name, self.wires, self.seed = name, wires, seed
         self.random = np.random.default_rng([seed % 2**63, *name.encode("utf-8")])
         self._shown: dict[str, dict[str, Any]] = {}
         self._peers: dict[socket.socket, threading.Thread] = {}
+        self._unread = b""
         self._closed = threading.Event()
         self._listener = socket.create_server(("127.0.0.1", 0))
         self.port: int = self._listener.getsockname()[1]
@@ -52,6 +54,14 @@ class Server:
     def message_end(self, buffer: bytearray) -> int:
         """The index of the LF that ends the first message, or -1."""
         return buffer.find(b"\n")
+
+    def awaits_next(self, message: bytes) -> bool:
+        """Whether to hold a command until another follows.
+
+        A client's pause between the two reaches the bench's clock by another way. Running the
+        command after it, always, keeps a seed's results the same.
+        """
+        return False
 
     def sources_on(self) -> list[str]:
         return []
@@ -138,6 +148,8 @@ class Server:
                         return
                     if self.fault("drop_link", message) is not None:
                         return
+                    if not buffer and self.awaits_next(message):
+                        select.select([peer], [], [], _HANDOVER)
                     if reply := self._run(message):
                         self._send(peer, message, reply)
         except OSError:
@@ -159,8 +171,11 @@ class Server:
             return
         if self.fault("non_ascii", message) is not None:
             reply = b"\xb5\xff" + reply
+        if self.keeps_output or self.fault("kept_output") is not None:
+            reply = self._unread = self._unread + reply
         if (late := self.fault("late_reply", message)) is not None:
             self._delay(peer, late.get("seconds", 3.0))
+        self._unread = b""
         if (trickle := self.fault("trickle", message)) is not None:
             for index in range(len(reply)):
                 peer.sendall(reply[index : index + 1])

@@ -8,13 +8,16 @@ import numpy as np
 
 from bench.virtual.twins.scope import ScopeTwin, one_two_five
 from bench.virtual.twins.scope_input import Grade
-from bench.virtual.twins.scpi import Call, block, command
+from bench.virtual.twins.scpi import Call, ScpiError, block, command
 from bench.virtual.wires import Wires
 
 _CHANNELS = ("C1", "C2", "C3", "C4")
 _CODES_PER_DIVISION = 7680
 _DEPTHS = {"10K": 10**4, "100K": 10**5, "1M": 10**6, "10M": 10**7}
-_LONGEST_READ = 5_000_000
+_LONGEST_READ = 5_000_000  # points of the record, before the stride
+_OFFSET_LIMITS = ((5e-3, 1.6), (10e-3, 4.0), (0.1, 8.0), (1.0, 80.0), (10.0, 400.0))
+_COMMAND_GAP, _TIMEBASE_GAP = 5e-3, 0.5
+_RARE_STATES = {"stopped": "FStop", "running": "Run", "filling": "Run", "triggered": "Pause"}
 _STATES = {
     "stopped": "Stop",
     "running": "Auto",
@@ -29,6 +32,8 @@ class SDS800XHD(ScopeTwin):
     no_error = '0,"No error"'
     number_format = ".2E"
     block_termination = b"\n\n"
+    faults = ScopeTwin.faults | {"hasty_commands", "old_firmware", "rare_states", "silent_force"}
+    keeps_output = True
     latency = 1e-3
     bytes_per_second = 8e6
     grade = Grade(1.8e-9, 0.005, 0.04, 25e-6, 0.1e-9, noise_divisions=0.005, noise_volts=70e-6)
@@ -38,6 +43,7 @@ class SDS800XHD(ScopeTwin):
     offset_sign = -1
 
     def __init__(self, name: str, wires: Wires, seed: int) -> None:
+        self._deaf_until = 0.0
         super().__init__(name, wires, seed)
         self.setting("CHANnel#:COUPling", "DC", "DC")
         self.setting("CHANnel#:BWLimit", "FULL", "FULL")
@@ -57,7 +63,7 @@ class SDS800XHD(ScopeTwin):
         self.handle("TIMebase:DELay?", lambda call: self.delay)
         self.handle("TRIGger:RUN", lambda call: self.run())
         self.handle("TRIGger:STOP", lambda call: self.stop())
-        self.handle("TRIGger:STATus?", lambda call: _STATES[self.state()])
+        self.handle("TRIGger:STATus?", self._status)
         self.handle("TRIGger:MODE?", lambda call: self._mode)
         self.handle("TRIGger:EDGE:SLOPe?", lambda call: "RISing" if self.rising else "FALLing")
         self.handle("CHANnel#:SWITch?", lambda call: "ON" if self.input(call).on else "OFF")
@@ -66,12 +72,31 @@ class SDS800XHD(ScopeTwin):
 
     def reset(self) -> None:
         super().reset()
-        self._depth, self._mode = "10M", "AUTO"
+        self._depth, self._mode, self._was_forced = "10M", "AUTO", False
         for setting in self.inputs.values():
             setting.probe, setting.scale = 1.0, 1.0
 
+    def awaits_next(self, message: bytes) -> bool:
+        return b"TRIG" in message.upper() and b"?" not in message
+
+    def respond(self, message: bytes) -> bytes | None:
+        # Gaps are added up from the last reply: only then is the client known to be waiting.
+        if self.wires.now() < self._deaf_until and self.fault("hasty_commands") is not None:
+            return None
+        if reply := super().respond(message):
+            self._deaf_until = self.wires.now()
+        self._deaf_until += _COMMAND_GAP
+        return reply
+
     def offset_limit(self, scale: float) -> float:
-        return 1.6 if scale <= 0.1 else 16.0 if scale <= 1 else 80.0
+        return next(volts for top, volts in _OFFSET_LIMITS if scale <= top)
+
+    def legal_time_scale(self, scale: float) -> float:
+        """Dropped while stopped. One step reaches only half a present sample a division."""
+        self._deaf_until += _TIMEBASE_GAP - _COMMAND_GAP
+        if self.state() == "stopped":
+            return self.time_scale
+        return one_two_five(max(scale, self.record_shape()[0] / 2))
 
     def legal_scale(self, channel: int, scale: float) -> float:
         return one_two_five(scale)
@@ -82,6 +107,19 @@ class SDS800XHD(ScopeTwin):
 
     def _channel(self) -> int:
         return int(self.stored("WAVeform:SOURce")[-1])
+
+    def _status(self, call: Call) -> str:
+        rare = {} if self.fault("rare_states") is None else _RARE_STATES
+        return (_STATES | rare)[self.state()]
+
+    def _identify(self, call: Call) -> str:
+        identity = super()._identify(call)
+        return identity if self.fault("old_firmware") is None else identity[:-3] + "2.0"
+
+    def _next_error(self, call: Call) -> str:
+        if self.fault("old_firmware") is not None:
+            raise ScpiError(-113)
+        return super()._next_error(call)
 
     @command("CHANnel#:SWITch")
     def _set_switch(self, call: Call) -> None:
@@ -96,12 +134,14 @@ class SDS800XHD(ScopeTwin):
 
     @command("ACQuire:MDEPth")
     def _set_depth(self, call: Call) -> None:
-        if self.stored("ACQuire:MMANagement") == "FMD":  # else ignored, with no error
+        # Else it is ignored, with no error.
+        if self.stored("ACQuire:MMANagement") == "FMD" and self.state() != "stopped":
             self._depth = call.choice(*_DEPTHS)
 
     @command("TRIGger:MODE")
     def _set_mode(self, call: Call) -> None:
         mode = call.choice("AUTO", "NORMal", "SINGle", "FTRIG")
+        self._was_forced = mode == "FTRIG"
         if mode == "FTRIG":
             if self.state() in ("stopped", "running"):
                 self.refill(self.wires.now())
@@ -130,6 +170,8 @@ class SDS800XHD(ScopeTwin):
     @command("INR?")
     def _take_events(self, call: Call) -> str:
         self.state()
+        if self._was_forced and self.fault("silent_force") is not None:
+            self.record_event = False
         register = self.record_event + 8192 * self.armed_event
         self.record_event = self.armed_event = False
         return f"INR {register}"
@@ -160,7 +202,8 @@ class SDS800XHD(ScopeTwin):
         if (frame := self.shown(self._channel())) is None:
             return block(b"")
         picks = range(self.stored("WAVeform:STARt"), frame.points, self.stored("WAVeform:INTerval"))
-        picks = picks[: min(self.stored("WAVeform:POINt") or _LONGEST_READ, _LONGEST_READ)]
+        most = _LONGEST_READ // picks.step
+        picks = picks[: min(self.stored("WAVeform:POINt") or most, most)]
         steps = np.rint(self.read(frame, self._channel(), picks) * (_CODES_PER_DIVISION / 16))
         words = (np.clip(steps, -2048, 2047) * 16).astype("<i2")
         if self.stored("WAVeform:WIDTh") == "BYTE":

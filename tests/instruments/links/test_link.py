@@ -9,50 +9,17 @@ from contextlib import closing
 import pytest
 import pyvisa
 
-from bench.virtual.twins.scpi import ScpiTwin, block, command
 from instruments.errors import BenchError, LinkError, Overload, SettingRejected
 from instruments.links import link as link_module
-from instruments.links.link import Link, visa_resource
-from instruments.links.ports import SocketPort, VisaPort
+from instruments.links import ports
+from instruments.links.addresses import visa_resource
+from instruments.links.link import Link
+from instruments.links.ports import SocketPort, StreamPort
 from instruments.links.scpi import Scpi, quote
 from instruments.registry import driver_for
 from instruments.roles import Connection
-from tests.instruments.support import SimpleWires, checked, scripted
-
-AWKWARD = b"\n#15;\"'\r\n" * 700 + b"\n"
-
-
-class Box(ScpiTwin):
-    identity = "ACME,BOX,{serial},1"
-
-    def __init__(self):
-        super().__init__("box", SimpleWires(), 1)
-        self.setting("OUTPut[:STATe]", False)
-        self.setting("VOLTage", 0.0, 0, 10)
-        self.setting("LABel", "")
-        self.data = AWKWARD
-
-    @command("ECHO?")
-    def echo(self, call):
-        return call.text()
-
-    @command("DATA")
-    def keep(self, call):
-        self.data = call.block
-
-    @command("DATA?")
-    def give(self, call):
-        return block(self.data)
-
-
-@pytest.fixture
-def box():
-    with closing(Box()) as twin:
-        yield twin
-
-
-def connect(resource, timeout=1.0):
-    return Scpi(Link(Connection("box (line 3)", resource, timeout=timeout), 5025))
+from tests.instruments.links.box import AWKWARD, connect
+from tests.instruments.support import checked, scripted
 
 
 @pytest.fixture
@@ -67,11 +34,16 @@ def scpi(box):
     [
         ("scope.lab", "TCPIP::scope.lab::5555::SOCKET"),
         ("compact:99", "TCPIP::compact::99::SOCKET"),
-        *((name, name) for name in ("GPIB0::7::INSTR", "TCPIP::a::INSTR", "ASRL3", "COM3")),
+        *((name, name) for name in ("GPIB0::7::INSTR", "TCPIP::a::INSTR", "ASRL3::INSTR")),
+        *((name, "ASRL12::INSTR") for name in ("COM12", "com12", "ASRL12", r"\\.\COM12")),
+        ("/dev/ttyUSB0", "ASRL/dev/ttyUSB0::INSTR"),
+        ("asrl-gateway", "TCPIP::asrl-gateway::5555::SOCKET"),
+        ("com1:4001", "TCPIP::com1::4001::SOCKET"),
     ],
 )
-def test_a_bare_host_means_the_models_port(address, resource):
+def test_an_address_becomes_a_resource_that_visa_can_parse(address, resource):
     assert visa_resource(address, 5555) == resource
+    assert pyvisa.rname.parse_resource_name(resource)
 
 
 @pytest.mark.parametrize("single", [False, True])
@@ -152,8 +124,8 @@ def test_blocks_full_of_line_feeds_go_both_ways(box, scpi, count):
 
 @pytest.mark.parametrize("count", [0, 1, 2])
 def test_a_session_without_a_bare_socket_reads_the_same(box, scpi, count, monkeypatch):
-    def through_visa(resource, library, timeout):
-        return VisaPort(pyvisa.ResourceManager(library).open_resource(resource))
+    def through_visa(resource, library, timeout, baud):
+        return StreamPort(pyvisa.ResourceManager(library).open_resource(resource))
 
     monkeypatch.setattr(link_module, "open_port", through_visa)
     box.misbehave("terminators", count=count)
@@ -182,7 +154,7 @@ def test_an_instrument_that_hangs_up_on_merged_commands_gets_them_apart(box, scp
 
 
 def test_a_write_to_a_stalled_instrument_ends(monkeypatch):
-    monkeypatch.setattr(link_module, "SLOWEST_TRANSFER", 1e12)
+    monkeypatch.setattr(ports, "SLOWEST_TRANSFER", 1e12)
     with socket.create_server(("127.0.0.1", 0)) as deaf:
         scpi = connect(f"127.0.0.1:{deaf.getsockname()[1]}", timeout=0.1)
         with pytest.raises(LinkError, match="no answer"):
@@ -300,32 +272,3 @@ def test_another_model_is_refused(box):
 def test_an_unknown_fault_is_refused(box):
     with pytest.raises(ValueError, match="late_reply"):
         box.misbehave("late")
-
-
-class MessageBus:
-    """A session whose bus marks the end of each reply, as VXI-11, USB and GPIB do."""
-
-    interface_type, resource_class = pyvisa.constants.InterfaceType.usb, "INSTR"
-
-    def __init__(self, twin):
-        self.twin, self.unread = twin, b"left by another program\n"
-
-    def clear(self):
-        self.unread = None
-
-    def write_raw(self, message):
-        assert self.unread is None, "a reply was left unread"
-        self.unread = self.twin.respond(message[:-1])
-
-    def read_raw(self, size=None):
-        assert self.read_termination is None
-        reply, self.unread = self.unread, None
-        return reply
-
-
-@pytest.mark.parametrize("count", [0, 1, 2])
-def test_a_bus_that_marks_the_end_is_read_a_message_at_a_time(box, scpi, count, monkeypatch):
-    monkeypatch.setattr(link_module, "open_port", lambda *how: VisaPort(MessageBus(box)))
-    box.misbehave("terminators", count=count)
-    assert scpi.query_block("DATA?") == scpi.query_block("DATA?") == AWKWARD
-    assert scpi.query("ECHO? next") == "next"

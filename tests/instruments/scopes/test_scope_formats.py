@@ -56,7 +56,7 @@ def test_siglent_gives_the_same_volts_in_bytes_and_words(is_word, data):
 def test_rail_codes_are_clipping():
     for word in ("0100", "0001", "00ff", "ffff"):
         assert keysight.decode(KEYSIGHT, bytes.fromhex("0080" + word)).clipped
-    for code in (0, 255):
+    for code in (0, 3, 252, 255):
         assert rigol.decode(RIGOL, bytes([127, code])).clipped
     for word in ("0080", "f07f"):
         assert siglent.decode(descriptor(True), bytes.fromhex("0000" + word), 0.0).clipped
