@@ -127,7 +127,8 @@ class Link:
         return self._send(port, message, seconds)
 
     def _ready_port(self) -> Port:
-        if self._port is not None and self._in_step and self._port.is_quiet():
+        # Until it has caught up, what comes unasked is no news.
+        if self._port is not None and self._in_step and (self._may_lag or self._port.is_quiet()):
             return self._port
         is_unconfirmed = self._port is not None and self._in_step and self._last == "none"
         self.close()

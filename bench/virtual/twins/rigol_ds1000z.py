@@ -87,10 +87,9 @@ class DS1000Z(ScopeTwin):
         return self._trigger_mode == "EDGE"
 
     def sharing(self) -> int:
-        """The trigger takes its share of the converter, on the screen or not."""
-        used = {number for number, setting in self.inputs.items() if setting.on}
-        used |= {self.trigger_source} & set(self.inputs) if self.triggers_on_edges() else {1, 2, 3}
-        return 4 if len(used) > 2 else max(1, len(used))
+        """The trigger takes its share of the converter, shown or not. A pattern takes all."""
+        used = sum(setting.on or n == self.trigger_source for n, setting in self.inputs.items())
+        return 4 if used > 2 or not self.triggers_on_edges() else max(1, used)
 
     def record_shape(self) -> tuple[float, int]:
         """Above 10 MSa/s, and at the top rate, a set depth reaches beyond the screen."""
