@@ -20,6 +20,7 @@ from instruments.errors import BenchError, LinkError
 from instruments.links import ports
 from instruments.registry import driver_for
 from instruments.roles import Channel, Connection
+from tests.bench.served import until
 from tests.instruments.links.box import AWKWARD, IDENTITY, Box, connect
 from tests.instruments.links.fronts import Messages, SerialFront, Vxi11Front
 from tests.instruments.support import SimpleWires
@@ -139,6 +140,7 @@ def test_another_process_finds_a_late_reply_still_pending(box, reach, open_link)
         assert "no answer to 'ECHO? 99'" in first.stderr
         scpi = open_link(front)
         scpi.send("*CLS")  # the port is open, and its buffer emptied, before the reply comes
+    until(lambda: scpi.link._port._session.bytes_in_buffer)
     assert_in_step(scpi)
 
 
