@@ -4,7 +4,7 @@ CHIP ?= hv856
 BENCHMARKS := $(basename $(notdir $(wildcard tests/benchmarks/[a-z]*.py)))
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt --editable
 
-.PHONY: run test lint speed
+.PHONY: run test lint speed campaigns
 
 run: .venv/has-elbench
 	$(BIN)/elbench run $(CHIP)
@@ -22,6 +22,10 @@ speed: .venv/has-speed
 	@missed=0; for name in $(BENCHMARKS); do \
 		echo "== $$name"; $(BIN)/python -m tests.benchmarks.$$name || missed=1; \
 	done; exit $$missed
+
+campaigns: .venv/has-test
+	$(BIN)/python -m tests.campaigns.buses
+	$(BIN)/python -m tests.campaigns.interruptions
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -13,6 +13,7 @@ from bench.wiring.bench import Bench
 from bench.wiring.bench_file import CARDS, GROUND, BenchFile, Pair
 from bench.wiring.graph import SOURCES, is_terminal
 from instruments import registry, roles
+from instruments.links.addresses import serial_port
 from reports.errors import LISTED, likely_fix
 
 ROLES: dict[str, type] = {
@@ -88,9 +89,10 @@ def _instruments(bench: Bench, chip: Chip) -> Iterator[Mistake]:
 
 
 def _addresses(bench: Bench, chip: Chip) -> Iterator[Mistake]:
-    resources = Counter(entry.resource.strip().lower() for entry in bench.file.instruments.values())
-    for name, entry in bench.file.instruments.items():
-        if resources[entry.resource.strip().lower()] > 1:
+    written = {name: entry.resource.strip() for name, entry in bench.file.instruments.items()}
+    addresses = {name: (serial_port(text) or text).lower() for name, text in written.items()}
+    for name, address in addresses.items():
+        if list(addresses.values()).count(address) > 1:
             yield (
                 ["instruments", name, "resource"],
                 "is also another instrument's. Give each its own.",
