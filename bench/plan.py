@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import functools
+import inspect
 from collections.abc import Callable, Hashable
 from typing import Concatenate, ParamSpec, TypeVar
 
 import pytest
 
-from bench.judging.steps import SetupRule
+from bench.judging.steps import DECLARED, SetupRule
 from bench.judging.verify import Verify
 from bench.rig.measure import Lamp, Measure, On
 from bench.rig.rig import Rig
@@ -47,7 +48,10 @@ def row(*ids: str, setup: SetupRule | None = None) -> Callable[[Test], Test]:
     """
 
     def declare(test: Test) -> Test:
-        pytest.mark.row(*ids, setup=setup or Setup())(test)
+        mark = pytest.mark.row(*ids, setup=setup or Setup())
+        mark(test)
+        if module := getattr(inspect.unwrap(test), "__globals__", None):
+            module.setdefault(DECLARED, []).append((mark.mark, test.__qualname__))
         pytest.mark.usefixtures("at")(test)
         return test
 

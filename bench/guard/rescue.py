@@ -24,7 +24,7 @@ class Rescue:
     """Building one loads all that safe-down needs, and connects to nothing."""
 
     def __init__(self, settings: dict[str, Any], run_has_gone: Callable[[], bool]) -> None:
-        self._path = Path(settings["bench"])
+        self._path, self._doubt = Path(settings["bench"]), settings["doubt"]
         source = TomlFile(self._path, settings["text"], tomllib.loads(settings["text"]))
         bench = Bench.salvaged(source)
         self._safety = Safety(open_rack(bench)[0], settings["storage"])
@@ -43,6 +43,7 @@ class Rescue:
         problems = ["Not confirmed: safe-down. Another run has the bench."]
         if self.holds_bench:
             rack = self._safety.rack
+            self._safety.discharge.recall(self._doubt)
             # Twice: a command that the run sent with its last breath may arrive after ours.
             sources_off(rack, lambda: True)
             problems = self._safety.safe_down(hurried=True) + stop_chamber(rack)

@@ -8,11 +8,14 @@ from typing import NamedTuple
 
 from bench.chips.finding import chips_near, find_datasheet
 from bench.loading.toml_file import TomlFile
+from bench.rig.switching_off import LOGIC_THEN_POWER
 from bench.run.holding import HeldBench
 from bench.run.options import Options
 from bench.wiring.bench import Bench
 from bench.wiring.bench_file import GROUND
+from bench.wiring.file_mistakes import ROLES
 from dut.datasheet import Datasheet
+from instruments.roles import Source
 from reports.errors import Refused
 
 USUAL_STORAGE = "CS"
@@ -22,14 +25,22 @@ class Outcome(NamedTuple):
     problems: list[str]
     done: str
     is_virtual: bool
+    is_discharged: bool  # False where the file has neither a monitor nor a bleeder
 
 
-def make_safe(path: Path, chip: str = "", wait: float = 0.0) -> Outcome:
+def make_safe(path: Path, chip: str = "", wait: float = 0.0, lead_mended: bool = False) -> Outcome:
     bench = Bench.salvaged(TomlFile.read(path))
-    held = HeldBench(bench, _datasheet(bench, chip), Options(bench=path, wait=wait))
+    datasheet = _datasheet(bench, chip)
+    held = HeldBench(bench, datasheet, Options(bench=path, wait=wait))
     try:
+        strangers = [name for name in bench.file.instruments if name not in ROLES]
+        sources = [name for name in strangers if _is_source(bench, name)]
+        held.safety.order = lambda: (*LOGIC_THEN_POWER, *sources)
+        if lead_mended:
+            held.safety.discharge.blind.clear()
         problems = held.make_safe()
-        if unread := bench.left_out & {"instruments", "wires", "probes", "parts", "discharge"}:
+        unread = {*bench.left_out, *(["instruments"] if strangers else [])}
+        if unread := unread & {"instruments", "wires", "probes", "parts", "discharge"}:
             problems.append(
                 f"Not confirmed: what stands under {' and '.join(sorted(unread))} in {path.name}, "
                 "which has a mistake there. `elbench doctor` names it."
@@ -37,7 +48,15 @@ def make_safe(path: Path, chip: str = "", wait: float = 0.0) -> Outcome:
             held.doubt = " ".join(problems)
     finally:
         held.close()
-    return Outcome(problems, held.safety.done, held.control is not None)
+    is_discharged = bench.wiring.can_make_safe(datasheet.storage)
+    return Outcome(problems, held.safety.done, held.control is not None, is_discharged)
+
+
+def _is_source(bench: Bench, name: str) -> bool:
+    try:
+        return issubclass(bench.driver(name), Source)
+    except Exception:  # a user's module may raise anything
+        return False
 
 
 def _datasheet(bench: Bench, named: str) -> Datasheet:

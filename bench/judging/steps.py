@@ -11,6 +11,7 @@ from bench.wiring.setups import Setup
 from dut.rows import ROOM_CELSIUS, Row
 from reports.record import Conditions, Result
 
+DECLARED = "__elbench_rows__"  # in a plan's module: each @row's mark, and its function's name
 SetupRule = Setup | Callable[[Conditions], Setup]
 
 

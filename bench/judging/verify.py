@@ -203,8 +203,6 @@ class Verify:
         self, row: Row, quantity: str, conditions: Conditions, expected: float | None = None
     ) -> tuple[Bounds, bool]:
         step = self._step
-        if step.stands_in and not step.covered and row.kind != "behaviour":
-            return Bounds(), False  # the datasheet promises nothing at this VDD
         try:
             return self._judging.limits.bounds(
                 row, quantity, step.conditions | conditions, expected
@@ -215,7 +213,12 @@ class Verify:
             return Bounds(), False
 
     def _keep(self, row: Row, quantity: str, conditions: Conditions, **fields: Any) -> None:
-        self._judging.keep(self._step.result(row.id, conditions, quantity=quantity, **fields))
+        step = self._step
+        is_unpromised = step.stands_in and not step.covered and row.kind != "behaviour"
+        if is_unpromised and fields["verdict"] == "fail":
+            said = filter(None, (fields["note"], "the datasheet promises nothing at this VDD"))
+            fields |= {"verdict": "inconclusive", "note": "; ".join(said)}
+        self._judging.keep(step.result(row.id, conditions, quantity=quantity, **fields))
 
 
 def _explain(verdict: Verdict, reading: Reading, bounds: Bounds, method: str) -> str:

@@ -112,16 +112,22 @@ class TomlFile:
             raise self.refusal_of(mistakes)
         return parsed
 
-    def salvage(self, model: type[Model]) -> tuple[Model | None, list[Mistake], set[str]]:
-        """What can be read, the mistakes in the rest, and the sections that lost something."""
+    def salvage(
+        self, model: type[Model], spare: dict[str, Any]
+    ) -> tuple[Model | None, list[Mistake], set[str]]:
+        """What can be read, the mistakes in the rest, and the sections that lost something.
+
+        `spare` has values for the keys that the model cannot do without.
+        """
         parsed, mistakes = self._parse(model)
         rest, found, left_out = replace(self, data=copy.deepcopy(self.data)), mistakes, set()
-        while parsed is None and (removed := [key for key, _ in found if _remove(rest.data, key)]):
-            for key in removed:
-                left_out |= {
-                    str(key[0]),
-                    *difflib.get_close_matches(str(key[0]), model.model_fields),
-                }
+        while parsed is None:
+            lost = [str(key[0]) for key, _ in found if _remove(rest.data, key)]
+            if not (lost := lost + [name for name in spare if name not in rest.data]):
+                break
+            for name in lost:
+                left_out |= {name, *difflib.get_close_matches(name, model.model_fields)}
+            rest = replace(rest, data=copy.deepcopy(spare) | rest.data)
             parsed, found = rest._parse(model)
         return parsed, mistakes, left_out
 

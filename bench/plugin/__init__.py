@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 import pytest
 
 from bench.plugin import benches
-from bench.plugin.keys import RUNNER, SPOILT
+from bench.plugin.keys import MODULES, RUNNER, SPOILT
 
 if TYPE_CHECKING:
     from bench.judging.verify import Verify
@@ -94,6 +94,8 @@ def pytest_make_collect_report(
     collector: pytest.Collector,
 ) -> Generator[None, pytest.CollectReport, pytest.CollectReport]:
     report = yield
+    if report.passed and isinstance(collector, pytest.Module):
+        collector.config.stash.setdefault(MODULES, []).append(collector)
     if not report.passed:
         problem = f"{collector.path} failed or was skipped at collection, so its tests are missing."
         collector.config.stash.setdefault(SPOILT, []).append((collector.path, problem))

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import functools
+import re
 import traceback
 from collections.abc import Iterable
 from pathlib import Path
@@ -15,9 +16,11 @@ from bench.judging.unmeasured import Broken, Skipped
 from bench.wiring.lacks import Unavailable
 from instruments.errors import PartFault
 
-Owner = Literal["plan", "bench", "pytest", "library"]
+Owner = Literal["plan", "helper", "checker", "pytest", "driver", "bench", "library"]
 _ELBENCH = Path(__file__).resolve().parents[2]
-_PYTEST = Path(pytest.__file__).resolve().parent.with_name("_pytest")
+_STANDARD = Path(traceback.__file__).resolve().parent
+# The libraries whose job is to check for a test.
+_CHECKERS = re.compile(r"/(unittest|numpy/testing|pandas/_testing)/|_libs/testing")
 
 
 class Origins:
@@ -38,19 +41,33 @@ class Origins:
         """Whether a plan itself, or a helper that it called, found something wrong."""
         inward = self.owners(traceback.walk_tb(error.__traceback__))
         # A plugin's timer calls pytest.fail from wherever the plan happens to be.
-        helpers = ("pytest", "library") if isinstance(error, AssertionError) else ("pytest",)
-        return next((owner for owner in reversed(inward) if owner not in helpers), None) == "plan"
+        tools = ("pytest", "checker") if isinstance(error, AssertionError) else ("pytest",)
+        raiser = next((owner for owner in reversed(inward) if owner not in tools), None)
+        return raiser in ("plan", "helper") and "plan" in inward and "driver" not in inward
 
     def _find_owner(self, name: str) -> Owner:
         path = Path(name).resolve()
-        ours = (_ELBENCH / package for package in ("bench", "dut", "instruments", "reports"))
-        if path in self._drivers or any(map(path.is_relative_to, ours)):
+
+        def within(*packages: str) -> bool:
+            return any(path.is_relative_to(_ELBENCH / package) for package in packages)
+
+        def is_installed(parts: Iterable[str]) -> bool:
+            return not {"site-packages", "dist-packages"}.isdisjoint(parts)
+
+        if path in self._drivers or within("instruments", "dut"):
+            return "driver"
+        if within("bench", "reports"):
             return "bench"
-        if path.is_relative_to(_PYTEST):
+        if "_pytest" in path.parts:
             return "pytest"
-        within = (path.relative_to(f) for f in self._plans if path.is_relative_to(f))
-        is_plan = any("site-packages" not in each.parts for each in within)
-        return "plan" if is_plan and not name.startswith("<") else "library"
+        if _CHECKERS.search(path.as_posix()):
+            return "checker"
+        if not path.is_file():
+            return "library"
+        folders = filter(path.is_relative_to, self._plans)
+        if any(not is_installed(path.relative_to(folder).parts) for folder in folders):
+            return "plan"
+        return "library" if is_installed(path.parts) or path.is_relative_to(_STANDARD) else "helper"
 
 
 def blamed(error: BaseException, when: str, origins: Origins) -> BaseException:

@@ -10,7 +10,8 @@ import pytest
 
 from bench.chips.finding import Chip
 from bench.judging.required_rows import is_required
-from bench.judging.steps import Step, ordered, storable
+from bench.judging.steps import DECLARED, Step, ordered, storable
+from bench.plugin.keys import MODULES
 from bench.plugin.projects import InheritedPlan, chip_of
 from bench.run.options import Options
 from bench.wiring.setups import Setup
@@ -36,6 +37,7 @@ class Catalogue:
         self._options = options
         self.steps: dict[pytest.Item, Step] = {}
         self.chips: dict[pytest.Item, Chip] = {}
+        self._collected: set[int] = set()  # the ids of the row marks that became tests
         self._objects: dict[str, dict[int, int]] = {}  # numbers each function's other arguments
 
     def _chip(self, node: pytest.Item) -> Chip:
@@ -56,6 +58,7 @@ class Catalogue:
         return tuple(rows[name] for name in mark.args)
 
     def parametrize(self, metafunc: pytest.Metafunc) -> None:
+        self._collected |= set(map(id, metafunc.definition.iter_markers("row")))
         try:
             first, *others = self._rows(metafunc.definition)
             corners = first.corners()
@@ -72,6 +75,7 @@ class Catalogue:
 
     def select(self, items: list[pytest.Item]) -> None:
         """Keep the tests that the profile and `--rows` call for, in the bench's order."""
+        self._refuse_uncollected()
         plans = [item for item in items if item.get_closest_marker("row")]
         self.chips = {item: self._chip(item) for item in plans}
         steps = {item: self._checked_step(item) for item in plans}
@@ -85,6 +89,22 @@ class Catalogue:
         items += self.steps
         if unwanted := [item for item in plans if item not in self.steps]:
             self._config.hook.pytest_deselected(items=unwanted)
+
+    def _refuse_uncollected(self) -> None:
+        if any("::" in argument for argument in self._config.args) or self._config.getoption(
+            "lf", False
+        ):
+            return  # pytest did not look at every file and class
+        for module in self._config.stash.get(MODULES, []):
+            declared = (
+                [] if isinstance(module, InheritedPlan) else getattr(module.obj, DECLARED, [])
+            )
+            for mark, name in declared:
+                if id(mark) not in self._collected:
+                    raise Refused(
+                        f"{module.path}: {name} has a @row, but pytest does not collect it. Give "
+                        "it a name of its own that begins with test_, in no class or a Test class."
+                    )
 
     def _check_selection(self, chip: Chip) -> None:
         rows, profile = chip.datasheet.rows, self._options.profile

@@ -8,13 +8,15 @@ from typing import Protocol
 from bench.rig.rack import Rack
 from bench.wiring.lacks import Unavailable
 from bench.wiring.routing import Route
+from bench.wiring.ruled_out import in_the_way
+from bench.wiring.setups import Setup
 from instruments.errors import Unsafe
 
 Prompt = Callable[[list[str]], None]  # returns once exactly these hand-fitted parts are in place
 
 
 class Connector(Protocol):
-    def require(self, route: Route) -> None:
+    def require(self, setup: Setup, route: Route) -> None:
         """Raise Unavailable if its share of the route cannot be made now. Touches nothing."""
 
     def connect(self, route: Route) -> None:
@@ -28,7 +30,7 @@ class Wires:
         self._rack = rack
         self._wiring = rack.bench.wiring
 
-    def require(self, route: Route) -> None:
+    def require(self, setup: Setup, route: Route) -> None:
         """The router offers no relay that the bench lacks."""
 
     def connect(self, route: Route) -> None:
@@ -76,12 +78,17 @@ class Hands:
         self.prompt: Prompt | None = None  # None while nobody is there
         self._watch = rack.watch
         self._make_safe = make_safe
-        has_any = any(part.by_hand for part in rack.bench.file.parts.values())
-        self._fitted: frozenset[str] | None = None if has_any else frozenset()  # None: unknown
+        self._wiring = rack.bench.wiring
+        self._loose = {name: part for name, part in rack.bench.file.parts.items() if part.by_hand}
+        self._fitted: frozenset[str] | None = None if self._loose else frozenset()  # None: unknown
 
-    def require(self, route: Route) -> None:
-        if route.by_hand and self.prompt is None:
+    def require(self, setup: Setup, route: Route) -> None:
+        if self.prompt is not None:
+            return
+        if route.by_hand:
             raise Unavailable(f"no operator is here to fit {', '.join(sorted(route.by_hand))}")
+        if left_on := in_the_way(setup, self._wiring, self._loose):
+            raise Unavailable(f"no operator is here to take off {', '.join(left_on)}")
 
     def connect(self, route: Route) -> None:
         if self.prompt is None or route.by_hand == self._fitted:

@@ -16,6 +16,7 @@ from reports.units import format_value
 
 TIME_CONSTANTS = 5  # from 400 V to under 3 V
 MEASURED_TIME_CONSTANTS = 40  # after so many, a reading that stays high is a fault
+MISSES = "misses a high voltage on it"
 SCOPE_SPAN = 2 * SAFE_VOLTS
 
 
@@ -29,8 +30,21 @@ class Discharge:
     def __init__(self, rack: Rack, wires: Wires, storage: str) -> None:
         self.storage = storage
         self.blind: set[str] = set()  # monitors that were seen to miss a high voltage
+        self.seen_high: set[str] = set()  # those that have shown one during this unit
         self._rack, self._wires, self._wiring = rack, wires, rack.bench.wiring
         self._bleeder = self._wiring.bleeder_ohms(storage, idle=True)
+
+    @property
+    def monitors(self) -> list[str]:
+        return [each for each in self._wiring.monitors(self.storage) if each not in self.blind]
+
+    @property
+    def fixed_monitors(self) -> list[str]:
+        return [each for each in self.monitors if each in self._wiring.wired(self.storage)]
+
+    def recall(self, doubt: str) -> None:
+        """Distrust the monitors that an earlier safe-down, in any process, has named."""
+        self.blind |= {each for each in self.monitors if f"{each} {MISSES}" in doubt}
 
     @property
     def seconds(self) -> float:
@@ -38,13 +52,21 @@ class Discharge:
         return TIME_CONSTANTS * self._time_constant(self._bleeder)
 
     def run(self, *, every_monitor: bool) -> Discharged:
-        if monitors := [m for m in self._wiring.monitors(self.storage) if m not in self.blind]:
-            return self._measured(monitors, every_monitor)
-        if math.isfinite(self._bleeder):
+        has_bleeder = math.isfinite(self._bleeder)
+        if monitors := self.monitors:
+            found = self._measured(monitors, every_monitor)
+            is_proved = monitors != self.fixed_monitors or not self.seen_high.isdisjoint(monitors)
+            if found.problems or is_proved:
+                return found
+            if has_bleeder and every_monitor:
+                return found._replace(problems=self._waited_out().problems)
+            return found._replace(claim=f"{found.claim}, by a lead that nothing has proved")
+        if has_bleeder:
             return self._waited_out()
         if self.blind:
-            lead = f"{min(self.blind)} does not show its voltage. Check that lead."
-            return Discharged([f"Not confirmed: {self.storage} discharged. {lead}"])
+            leads = " ".join(f"{each} {MISSES}." for each in sorted(self.blind))
+            mend = "Discharge it by hand, mend that lead, and give --lead-mended to `elbench safe`."
+            return Discharged([f"Not confirmed: {self.storage} discharged. {leads} {mend}"])
         return Discharged([], f"{self.storage} not measured, and never charged by this bench")
 
     def _time_constant(self, ohms: float) -> float:

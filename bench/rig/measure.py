@@ -11,10 +11,10 @@ from typing import NamedTuple
 import numpy as np
 
 from bench import signals
-from bench.rig.relay_check import FixtureFault
+from bench.rig.capture_checks import HIGH_VOLTS, prove_storage_leads
+from bench.rig.relay_check import MAINS_PERIOD, SHORTEST_MEAN
 from bench.rig.rig import Rig
 from bench.wiring.graph import channel_of
-from bench.wiring.ruled_out import SAFE_VOLTS
 from instruments.errors import NoSignal, Overload, PartFault
 from instruments.reading import Reading, Waveform
 from instruments.roles import Channel, Trigger
@@ -26,7 +26,7 @@ WELL_FILLED = 0.4
 SETTLING_TRIES = 60
 STEADY_SHARE = 5e-4
 DARK_VOLTS = 12.0
-MAINS_PERIOD, SHORTEST_MEAN, MEAN_POINTS = 20e-3, 1e-3, 2000
+MEAN_POINTS = 2000
 CHARGING = 20e-3  # waited where the storage net cannot be watched
 IDLE_DRIFT = 0.1  # volts between two readings of one mains cycle
 GLANCES = {1.0: 0.2, 10.0: 1.0}  # mains cycles of a reading, and of the one that it must agree with
@@ -119,18 +119,23 @@ class Measure:
         else:
             raise ValueError("this test's Setup names no net under volts or meter")
         glance = functools.partial(read, GLANCES[cycles]) if cycles in GLANCES else None
-        return self.settled(lambda: read(cycles), glance=glance, within=within)
+        reading = self.settled(lambda: read(cycles), glance=glance, within=within)
+        net = route.meter or route.setup.volts
+        if net == self._rig.datasheet.storage and reading.value > HIGH_VOLTS:
+            self._rig.safety.discharge.seen_high.add("meter" if route.meter else route.scope[net])
+        return reading
 
     def _scope_volts(self, net: str, cycles: float) -> Reading:
-        """A scope errs by a share of its screen, so a low level is read again on a finer range."""
-        duration = max(cycles * MAINS_PERIOD, SHORTEST_MEAN)
-        low, high = span = self._expected(net)
-        wave = self.capture([net], duration, MEAN_POINTS, spans={net: span})[net]
-        blur = wave.offset_error + 2 * wave.step
-        seen = min(0.0, float(wave.volts.min())) - blur, max(0.0, float(wave.volts.max())) + blur
-        if seen[1] - seen[0] < WELL_FILLED * (high - low):
-            wave = self.capture([net], duration, MEAN_POINTS, spans={net: seen})[net]
-        return signals.mean(wave)
+        """A scope errs by a share of its screen, so the level is read again on a finer range."""
+
+        def shot(span: Span) -> Waveform:
+            duration = max(cycles * MAINS_PERIOD, SHORTEST_MEAN)
+            return self.capture([net], duration, MEAN_POINTS, spans={net: span})[net]
+
+        whole = shot(self._expected(net))
+        blur = whole.offset_error + whole.gain_error * np.abs(whole.volts).max() + 2 * whole.step
+        close = shot((float(whole.volts.min() - blur), float(whole.volts.max() + blur)))
+        return min(map(signals.mean, (close, whole)), key=lambda reading: reading.uncertainty)
 
     def idle_volts(self, cycles: float = 1.0) -> Reading:
         """For a capacitor that should be empty, and would take long to lose its last millivolts."""
@@ -149,28 +154,12 @@ class Measure:
     ) -> dict[str, Lamp]:
         """Several lamps in one capture; once the storage net is steady, if the setup reads it."""
         route, storage = self._rig.route, self._rig.datasheet.storage
-        is_read = storage in (route.meter, route.setup.volts)
-        if is_read:
+        if storage in (route.meter, route.setup.volts):
             self.volts(cycles=0.02)
         elif storage in (route.setup.widest.volts, route.setup.widest.meter):
             self._rig.clock.sleep(CHARGING)
         waves = self.capture([*nets, common], duration, points)
-        if is_read:
-            self._cross_check(waves[common])
         return {net: Lamp(waves[net] - waves[common], waves[common]) for net in nets}
-
-    def _cross_check(self, output: Waveform) -> None:
-        """No relay proves a lead that is wired for good, but an output shows what it must read."""
-        rig, storage = self._rig, self._rig.datasheet.storage
-        monitor = "meter" if rig.route.meter == storage else rig.route.scope[storage]
-        swing = float(np.ptp(np.percentile(output.volts, [10, 90])))
-        is_fixed = monitor in rig.rack.bench.wiring.wired(storage)
-        if is_fixed and swing > 3 * SAFE_VOLTS and self.volts(cycles=0.2).value < swing / 5:
-            rig.safety.discharge.blind.add(monitor)
-            raise FixtureFault(
-                f"{monitor} misses the voltage on {storage}, while an output swings {swing:.0f} V. "
-                "Check its lead, and its probe factor."
-            )
 
     def lamps_for(
         self, cycles: int, nets: Sequence[str], windows: Sequence[float], points: int = 3000
@@ -208,6 +197,9 @@ class Measure:
             waves = self._shoot(ranges, duration, points, trigger, stimulus)
             better = {net: _reranged(waves[net], ranges[net], net in shrinkable) for net in nets}
             if better == ranges:
+                if not (trigger or stimulus):
+                    again = functools.partial(self._shoot, ranges, duration, points, None, None)
+                    prove_storage_leads(self._rig, waves, again)
                 return waves
             shrinkable = {net for net in shrinkable if better[net] == ranges[net]}
             ranges = better

@@ -8,6 +8,7 @@ from bench.rig.circuit import Circuit
 from bench.rig.rack import Rack
 from bench.rig.stimuli import Signals
 from bench.wiring.graph import channel_of
+from bench.wiring.lacks import Unavailable
 from dut.driver import Edge, Fitted
 
 STEP_SECONDS = 1e-6
@@ -30,18 +31,21 @@ class ChipPort:
         return self._circuit.fitted()
 
     def _pins(self, levels: Mapping[str, bool]) -> dict[str, bool]:
-        logic = self._circuit.route.logic
+        logic, strap = self._circuit.route.logic, self._rack.bench.wiring.strap
         for net in levels.keys() - logic.keys():
-            raise ValueError(f"this test's Setup leaves no adapter pin on {net}")
-        return {channel_of(logic[net]): level for net, level in levels.items()}
+            if strap(net) is None:
+                raise ValueError(f"this test's Setup leaves no adapter pin on {net}")
+            if strap(net) != levels[net]:
+                raise Unavailable(f"{net} is strapped to the other level")
+        return {channel_of(logic[net]): level for net, level in levels.items() if net in logic}
 
     def set_pins(self, levels: Mapping[str, bool]) -> None:
         generated = levels.keys() & self._circuit.route.generator.keys()
         for net in sorted(generated):
             self._generator.dc(net, self._circuit.vdd if levels[net] else 0.0)
         if rest := {net: level for net, level in levels.items() if net not in generated}:
-            self._rack.adapter.set_pins(self._pins(rest))
-            if any(rest.values()):
+            self._rack.adapter.set_pins(pins := self._pins(rest))
+            if any(pins.values()):
                 self._rack.vouch("adapter")
 
     def play(self, steps: Sequence[Mapping[str, bool]]) -> None:

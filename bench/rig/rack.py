@@ -44,6 +44,7 @@ class Rack:
         self.was_used = False  # since the last whole safe-down
         self.untruthful: set[str] = set()  # sources that have claimed to be off while on
         self.vouched: set[str] = set()  # sources that have owned to being on
+        self._deaf_to_ours: set[str] = set()
         self._usb_backend = usb_backend
         self._connected: dict[str, Instrument] = {}
 
@@ -93,6 +94,8 @@ class Rack:
         """A driver's `off` is not taken at its word."""
         self.source(name).off()
         answer: object = self.source(name).is_on()
+        if answer is not None and not answer:
+            answer = self._second_opinion(name)
         if answer or answer is None:
             state = "is still on" if answer else "does not say that it is off"
             raise Unsafe(
@@ -107,6 +110,19 @@ class Rack:
                 raise Unsafe(f"{self.label(name)}: was turned on, but its driver says it is off.")
             self.vouched.add(name)
             self.untruthful.discard(name)
+
+    def _second_opinion(self, name: str) -> bool:
+        """Where a user's driver has replaced a built-in `is_on`, ask the instrument by that too."""
+        source = self.source(name)
+        owners = [kind for kind in type(source).__mro__ if "is_on" in vars(kind)]
+        ours = [k for k in owners if k.__module__.startswith("instruments.") and k is not Source]
+        if not ours or ours[0] is owners[0] or name in self._deaf_to_ours:
+            return False
+        try:
+            return bool(vars(ours[0])["is_on"](source))
+        except Exception:  # which may be why it was replaced
+            self._deaf_to_ours.add(name)
+            return False
 
     def _as(self, name: str, role: type[Role]) -> Role:
         if not isinstance(instrument := self.get(name), role):

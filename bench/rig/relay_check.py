@@ -14,20 +14,23 @@ from instruments.roles import Channel
 
 TEST_VOLTS = 0.25  # too little to turn on a junction of the unpowered part
 TEST_AMPS = 0.01
+MAINS_PERIOD, SHORTEST_MEAN = 20e-3, 1e-3
 
 
 class FixtureFault(BenchError):
     """A probe, lead, relay or socket is not as the bench file says. No reading can be trusted."""
 
 
-def read_inputs(rack: Rack, inputs: Iterable[str], low: float, high: float) -> dict[str, float]:
-    """The DC volts at the meter and at scope channels."""
+def read_inputs(
+    rack: Rack, inputs: Iterable[str], low: float, high: float, cycles: float = 0.02
+) -> dict[str, float]:
+    """The mean volts at the meter and at scope channels, over so many cycles of the mains."""
     probes, inputs = rack.bench.file.probes, list(inputs)
     scope = {int(channel_of(terminal)): terminal for terminal in inputs if terminal != "meter"}
-    seen = {"meter": rack.meter.voltage(0.02).value} if "meter" in inputs else {}
+    seen = {"meter": rack.meter.voltage(cycles).value} if "meter" in inputs else {}
     if scope:
         spans = {n: Channel(low, high, probes[t].factor) for n, t in scope.items()}
-        waves = rack.scope.capture(spans, 1e-3, 500)
+        waves = rack.scope.capture(spans, max(cycles * MAINS_PERIOD, SHORTEST_MEAN), 500)
         seen |= {terminal: float(waves[n].volts.mean()) for n, terminal in scope.items()}
     return seen
 

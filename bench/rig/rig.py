@@ -72,8 +72,8 @@ class Rig:
     def plan(self, setup: Setup, at: Conditions) -> Route:
         """Touches nothing. Raises Unavailable if this bench cannot do it."""
         route = self.router.route(setup, at)
-        self._hands.require(route)
-        self._wires.require(route)
+        self._hands.require(setup, route)
+        self._wires.require(setup, route)
         return route
 
     def apply(self, setup: Setup, at: Conditions, beyond: Collection[str] | None = None) -> None:

@@ -47,6 +47,7 @@ class HeldBench:
             else:
                 self._take(bench, own, opened)
             self.safety = Safety(self.rack, datasheet.storage)
+            self.safety.discharge.recall(self.doubt)
             self.relays = RelayCheck(self.safety, datasheet)
             self.climate = Climate(self.rack)
             self._opened = opened.pop_all()
@@ -93,7 +94,7 @@ class HeldBench:
         opened.callback(lambda: lock.note(self.doubt))
         # The text too: the file may be edited, or gone, by the time that the guard needs it.
         file = {"bench": str(self.bench_path.absolute()), "text": bench.source.text}
-        settings = {**file, "storage": self._storage, "keys": lock.keys}
+        settings = {**file, "storage": self._storage, "keys": lock.keys, "doubt": self.doubt}
         guard = Guard(settings, own.lifeline if own else None)
         opened.callback(guard.dismiss)
         self.watch = Watch(options.deadline, guard)

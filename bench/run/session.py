@@ -65,6 +65,8 @@ class Session(HeldBench):
         problems = self.make_safe() if self.doubt else self.safety.safe_down(every_monitor=False)
         if problems:
             raise Unsafe(" ".join(problems))
+        self.safety.discharge.blind.clear()  # only this unit can show them mended
+        self.safety.discharge.seen_high.clear()
         if self.rig.port.has_set_rate:
             self.rack.adapter.reset()
         self.rig = self._new_rig()
@@ -87,9 +89,7 @@ class Session(HeldBench):
     def end_unit(self) -> list[str]:
         """Safe-down after a unit. Returns what could not be confirmed."""
         suspect = bool(self.doubt) or self._is_faulty
-        problems = self._confirm(prove_monitors=suspect and not self.watch.is_stopping)
-        self.safety.discharge.blind.clear()  # nothing but the next unit can show them mended
-        return problems
+        return self._confirm(prove_monitors=suspect and not self.watch.is_stopping)
 
     def distrust(self) -> None:
         """After a bench error, reset and check everything again before the next unit."""

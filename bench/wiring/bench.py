@@ -23,7 +23,7 @@ class Bench:
     @classmethod
     def salvaged(cls, source: TomlFile) -> Bench:
         """For making safe, which no mistake in the rest of the file may prevent."""
-        file, mistakes, left_out = source.salvage(BenchFile)
+        file, mistakes, left_out = source.salvage(BenchFile, {"chip": ""})
         if file is None:
             raise source.refusal_of(mistakes)
         return cls(source, file, frozenset(left_out))

@@ -43,7 +43,7 @@ LARGEST = {"capacitor": 0.01, "lamp": 1e-5, "inductor": 0.5}
 def load_bench(path: Path, chip: Chip, *, rehearsed: bool = False) -> Bench:
     """One refusal lists every mistake. The addresses of a `rehearsed` file are ignored."""
     source = TomlFile.read(path)
-    file, mistakes, left_out = source.salvage(BenchFile)
+    file, mistakes, left_out = source.salvage(BenchFile, {"chip": chip.id, "instruments": {}})
     if file is None:
         raise source.refusal_of(mistakes)
     if sum(1 for _ in _mentions(file)) > MAX_NAMES:

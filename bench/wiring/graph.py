@@ -84,6 +84,10 @@ class Wiring:
             if (contact.a in near and contact.b in far) or (contact.a in far and contact.b in near)
         ]
 
+    def strap(self, net: str) -> bool | None:
+        """The level of an input that is wired to VDD or to ground."""
+        return True if "VDD" in self.wired(net) else False if GROUND in self.wired(net) else None
+
     def reaching(self, instrument: str, net: str) -> list[str]:
         return [terminal for terminal in self.terminals(instrument) if self.paths(terminal, net)]
 

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from bench.wiring import direct_logic
-from bench.wiring.graph import SOURCES, Wiring, is_terminal
+from bench.wiring.graph import SOURCES, Wiring, instrument_of, is_terminal
 from bench.wiring.lacks import Lack, Unavailable, no_instrument, no_path, no_translator
 from bench.wiring.ruled_out import ruled_out
 from bench.wiring.setups import PHOTODIODE, Setup
@@ -83,7 +83,8 @@ class Router:
         if setup.logic is not None:
             return setup.logic
         taken = (*setup.generator, setup.smu)
-        return tuple(net for net in self._datasheet.logic if net not in taken)
+        free = (net for net in self._datasheet.logic if self._wiring.strap(net) is None)
+        return tuple(net for net in free if net not in taken)
 
     def _best(self, setup: Setup) -> Route | list[Lack]:
         lacks = list(ruled_out(setup, self._wiring, self._datasheet))
@@ -102,15 +103,14 @@ class Router:
     def _connect(self, setup: Setup) -> Route:
         if setup.volts is None:
             return self._find(setup, setup.scope, setup.meter)
-        try:
-            return self._find(setup, setup.scope, setup.volts)
-        except Unavailable:
-            with contextlib.suppress(Unavailable):
-                return self._find(setup, tuple(dict.fromkeys((*setup.scope, setup.volts))), None)
-            if "meter" in self._file.instruments or not self._wiring.monitors(setup.volts):
-                raise
-        # The scope can read that net, so what is lacking is something else.
-        return self._find(setup, tuple(dict.fromkeys((*setup.scope, setup.volts))), None)
+        by_meter = (setup.scope, setup.volts)
+        by_scope = (tuple(dict.fromkeys((*setup.scope, setup.volts))), None)
+        reaching = set(map(instrument_of, self._wiring.monitors(setup.volts)))
+        if reaching == {"meter", "scope"}:
+            for way in (by_meter, by_scope):
+                with contextlib.suppress(Unavailable):
+                    return self._find(setup, *way)
+        return self._find(setup, *(by_meter if "meter" in reaching else by_scope))
 
     def _find(self, setup: Setup, scope: tuple[str, ...], meter: str | None) -> Route:
         logic, lacks = self._logic(setup), list(self._missing_parts(setup))

@@ -2,27 +2,28 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Iterator, Mapping
 
+from bench.wiring.bench_file import Part
 from bench.wiring.graph import Wiring
 from bench.wiring.lacks import Lack
 from bench.wiring.setups import Setup
 from dut.datasheet import Datasheet
 
 SAFE_VOLTS = 10.0
+LOAD_TOLERANCE = 0.25
 LIGHTEST_LOAD_OHMS = 1e6  # a bleeder below this takes as much power as a lamp
 
 
 def ruled_out(setup: Setup, wiring: Wiring, datasheet: Datasheet) -> Iterator[Lack]:
     storage, connected = datasheet.storage, wiring.connected(setup.parts)
     bare = {end for net in setup.unloaded for end in wiring.wired(net)}
-    for name, part in connected.items():
-        is_load = not bare.isdisjoint(net for pair in part.between for net in pair)
-        if name not in setup.parts and (is_load or part.kind in setup.absent):
-            yield _in_the_way(f"the part {name!r}")
+    for name in in_the_way(setup, wiring, connected):
+        yield _stuck(f"the part {name!r}")
+    yield from _wrong_loads(setup, wiring, connected)
     is_bled = wiring.bleeder_ohms(storage, idle=False) < LIGHTEST_LOAD_OHMS
     if is_bled and not bare.isdisjoint(datasheet.switched):
-        yield _in_the_way(f"the bleeder on {storage}")
+        yield _stuck(f"the bleeder on {storage}")
     if not wiring.can_make_safe(storage) and _may_charge(setup, wiring, datasheet):
         yield Lack(
             f"nothing measures {storage} and no bleeder drains it, so it is never charged",
@@ -30,7 +31,29 @@ def ruled_out(setup: Setup, wiring: Wiring, datasheet: Datasheet) -> Iterator[La
         )
 
 
-def _in_the_way(what: str) -> Lack:
+def in_the_way(setup: Setup, wiring: Wiring, parts: Mapping[str, Part]) -> list[str]:
+    """Those of these parts that the setup rules out."""
+    bare = {end for net in setup.unloaded for end in wiring.wired(net)}
+    return [
+        name
+        for name, part in parts.items()
+        if name not in setup.parts
+        and (part.kind in setup.absent or any(not bare.isdisjoint(pair) for pair in part.between))
+    ]
+
+
+def _wrong_loads(setup: Setup, wiring: Wiring, connected: Mapping[str, Part]) -> Iterator[Lack]:
+    loads = [part for part in connected.values() if part.kind in ("lamp", "capacitor")]
+    for net, farads in setup.loaded if set(setup.parts) <= connected.keys() else ():
+        near = wiring.wired(net)
+        found = sum(p.value for p in loads for pair in p.between if not near.isdisjoint(pair))
+        if abs(found / farads - 1) > LOAD_TOLERANCE:
+            reason = f"{net} carries {found * 1e9:.3g} nF, and the row asks for {farads * 1e9:g} nF"
+            yield Lack(reason, "the datasheet's own load")
+            return
+
+
+def _stuck(what: str) -> Lack:
     return Lack(f"{what} cannot be taken off", f"a way to take {what} off")
 
 

@@ -30,6 +30,7 @@ class Setup:
     volts: str | None = None  # a net whose DC voltage is read: by the meter, or else the scope
     absent: tuple[PartKind, ...] = ()  # kinds of component, of which only `parts` may be there
     unloaded: tuple[str, ...] = ()  # nets on which only `parts` may hang
+    loaded: tuple[tuple[str, float], ...] = ()  # nets, each with the farads that it must carry
     free_vdd: bool = False  # the test moves VDD, or no other VDD may stand in for its own
     shares: Setup | None = None  # a wider setup, used in this one's place where it can be made
 
@@ -55,6 +56,7 @@ class Setup:
         meter: str | None = None,
         absent: tuple[PartKind, ...] = (),
         unloaded: tuple[str, ...] = (),
+        loaded: tuple[tuple[str, float], ...] = (),
         free_vdd: bool = False,
     ) -> Setup:
         """The same circuit, for a test that reads just these nets and may rule out more.
@@ -68,6 +70,7 @@ class Setup:
             volts=volts,
             absent=(*self.absent, *absent),
             unloaded=(*self.unloaded, *unloaded),
+            loaded=loaded or self.loaded,
             free_vdd=self.free_vdd or free_vdd,
             shares=self,
         )

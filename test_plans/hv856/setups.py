@@ -12,6 +12,7 @@ SWITCH_NODE = Setup(parts=("inductor", "lamps"), scope=("LX", "EL1", "COM"), vol
 GENERATED = Setup(
     parts=("inductor",), generator=("SCK", "SDI"), scope=("SCK", "SDI", "EL1", "COM"), volts="CS"
 )
+THREE_LAMPS = tuple((lamp, 3e-9) for lamp in HV856.LAMPS)  # of 1 in² each
 ALL_ON = dict.fromkeys(HV856.LAMPS, 7)
 WINDOW = 32e-3  # two groups of seven cycles, at any frequency within the limits
 CODE_WINDOW = 19e-3  # one group, likewise

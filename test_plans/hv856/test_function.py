@@ -2,10 +2,10 @@
 
 import pytest
 
-from bench.plan import SAFE_VOLTS, Measure, Rig, Verify, row
+from bench.plan import SAFE_VOLTS, Measure, Reading, Rig, Verify, row, shared
 from bench.procedures.linearity import verify_dimming
 from dut.hv856.driver import HV856, Word
-from test_plans.hv856.setups import LOADED, OUTPUTS, RUNNING, all_at, codes_shown, lamps
+from test_plans.hv856.setups import LOADED, OUTPUTS, RUNNING, all_at, codes_shown, lamps, on_scope
 
 DARK = dict.fromkeys(HV856.LAMPS, 0)
 MIXED = {"EL1": 6, "EL2": 3, "EL3": 5}
@@ -28,12 +28,25 @@ def test_each_bit_alone(rig: Rig, chip: HV856, verify: Verify, lamp: str) -> Non
         verify.equal(shown, dict.fromkeys(shown, 0), "independence", code=code)
 
 
-@row("power_on_reset", setup=RUNNING)
-def test_power_on_reset(rig: Rig, chip: HV856, measure: Measure, verify: Verify) -> None:
+@shared
+def after_power_cycle(rig: Rig, chip: HV856) -> tuple[Reading | None, list[str]]:
+    """CS, and the lamps that are lit, as far as the setup shows either."""
     chip.set_brightness(MIXED)
     rig.power_cycle()
-    verify(measure.idle_volts(0.2), "vcs")
-    verify.equal([net for net, lamp in lamps(rig).items() if not lamp.is_dark], [], "lamps")
+    volts = Measure(rig).idle_volts(0.2) if rig.route.setup.volts else None
+    seen = lamps(rig) if on_scope(rig) else {}
+    return volts, [net for net, lamp in seen.items() if not lamp.is_dark]
+
+
+@row("power_on_reset", setup=RUNNING.only(volts="CS"))
+def test_converter_after_power_on(rig: Rig, chip: HV856, verify: Verify) -> None:
+    if volts := after_power_cycle(rig, chip)[0]:
+        verify(volts, "vcs")
+
+
+@row("power_on_reset", setup=RUNNING.only(*OUTPUTS))
+def test_power_on_reset(rig: Rig, chip: HV856, verify: Verify) -> None:
+    verify.equal(after_power_cycle(rig, chip)[1], [], "lamps")
 
 
 @row("truth_table", setup=RUNNING)

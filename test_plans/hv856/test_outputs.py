@@ -11,7 +11,16 @@ from bench.procedures.currents import require_lamp_load
 from dut.hv856.driver import HV856
 from instruments.reading import Waveform, expanded
 from test_plans.hv856.scope_gain import checked_lamp_voltage
-from test_plans.hv856.setups import ALL_ON, LOADED, OUTPUTS, RUNNING, SWITCH_NODE, all_at, lamps
+from test_plans.hv856.setups import (
+    ALL_ON,
+    LOADED,
+    OUTPUTS,
+    RUNNING,
+    SWITCH_NODE,
+    THREE_LAMPS,
+    all_at,
+    lamps,
+)
 
 BURSTS = 400e-6  # long enough for two bursts of the converter
 LEAD_OHMS = 0.3  # at most, in the source meter's lead and relay
@@ -44,7 +53,12 @@ def test_lamp_frequency(rig: Rig, chip: HV856, verify: Verify, code: int) -> Non
         verify.waveforms("Voltage across the lamp at code 3", {"EL1 − COM": lamp.wave})
 
 
-@row("iin", "vcs_loaded", "fel_loaded", setup=LOADED.only("EL1", "COM", volts="CS"))
+@row(
+    "iin",
+    "vcs_loaded",
+    "fel_loaded",
+    setup=LOADED.only("EL1", "COM", volts="CS", loaded=THREE_LAMPS),
+)
 def test_full_load(rig: Rig, chip: HV856, measure: Measure, verify: Verify, at: Conditions) -> None:
     chip.set_brightness(ALL_ON, converter=True)
     volts, amps = measure.volts(), rig.supply_current("VIN")
@@ -55,7 +69,7 @@ def test_full_load(rig: Rig, chip: HV856, measure: Measure, verify: Verify, at: 
     verify(frequency, row="fel_loaded")
 
 
-@row("typical_performance", setup=LOADED.only(volts="CS"))
+@row("typical_performance", setup=LOADED.only(volts="CS", loaded=THREE_LAMPS))
 def test_typical_performance(
     rig: Rig, chip: HV856, measure: Measure, verify: Verify, at: Conditions
 ) -> None:
@@ -65,7 +79,7 @@ def test_typical_performance(
     verify(volts, "vcs")
 
 
-@row("typical_performance", setup=Setup(LOADED.parts, meter=PHOTODIODE))
+@row("typical_performance", setup=Setup(LOADED.parts, meter=PHOTODIODE, loaded=THREE_LAMPS))
 def test_luminance(chip: HV856, measure: Measure, verify: Verify, at: Conditions) -> None:
     chip.set_brightness({**ALL_ON, "EL1": int(at["code"])})
     verify(measure.luminance(), "luminance")

@@ -15,6 +15,7 @@ RSL = {400e3: "rsl_400k", 800e3: "rsl_800k"}
 QUICK = 800  # the lamp frequency at which codes are read, where a row names none
 BANKS = [HV881.LAMPS[first : first + 3] for first in range(0, len(HV881.LAMPS), 3)]
 OUTPUTS = (*HV881.LAMPS, "COM")
+SIXTEEN_LAMPS = tuple((lamp, 1e-9) for lamp in HV881.LAMPS)  # of 0.3 in² each
 TIMING = ("REL", "RSW", "RSLOPE")  # a second resistor on one of these would change its figure
 ALL_ON = dict.fromkeys(HV881.LAMPS, 15)
 
@@ -49,7 +50,7 @@ def gate(fel: float = 200, fsw: float = 90e3, rsl: float = 800e3) -> Setup:
 APPLICATION = Setup(
     (*resistors(), "rreg", "inductor", "lamps"), scope=("EL1", "COM"), volts="CS", unloaded=TIMING
 )
-FULL_LOAD = APPLICATION.only("COM", volts="CS")
+FULL_LOAD = APPLICATION.only("COM", volts="CS", loaded=SIXTEEN_LAMPS)
 CLOCKED = replace(bank(fel=0), generator=("SEL", "EN"))
 
 

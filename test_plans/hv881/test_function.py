@@ -12,6 +12,7 @@ from test_plans.hv881.setups import (
     CLOCKED,
     OUTPUTS,
     QUICK,
+    SIXTEEN_LAMPS,
     any_lamp,
     bank,
     codes_shown,
@@ -122,8 +123,10 @@ def test_function_over_fsw(rig: Rig, chip: HV881, verify: Verify) -> None:
 
 
 def with_load(group: int, farads: float) -> Setup:
-    loaded = bank(group, loaded=bool(farads))
-    return loaded if farads else loaded.only(*loaded.scope, unloaded=OUTPUTS)
+    wide = bank(group, loaded=bool(farads))
+    if farads:
+        return wide.only(*wide.scope, volts="CS", loaded=SIXTEEN_LAMPS)
+    return wide.only(*wide.scope, unloaded=OUTPUTS)
 
 
 def check_under_load(rig: Rig, chip: HV881, verify: Verify, farads: float) -> None:

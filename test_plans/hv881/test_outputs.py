@@ -115,7 +115,7 @@ def test_application_circuit(rig: Rig, chip: HV881, verify: Verify) -> None:
         verify(reading, quantity)
 
 
-@row("test_data", setup=APPLICATION.only(meter=PHOTODIODE))
+@row("test_data", setup=FULL_LOAD.only(meter=PHOTODIODE))
 def test_luminance(chip: HV881, measure: Measure, verify: Verify) -> None:
     chip.set_brightness(ALL_ON)
     verify(measure.luminance(), "luminance")

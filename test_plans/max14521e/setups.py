@@ -9,6 +9,7 @@ from dut.max14521e.driver import MAX14521E
 # The scope has four channels, so the lamps are seen in pairs, each with COM and CS.
 PAIRS = {"EL1+EL2": ("EL1", "EL2"), "EL3+EL4": ("EL3", "EL4")}
 LOAD = ("inductor", "lamps")
+FOUR_LAMPS = tuple((lamp, 2.5e-9) for lamp in MAX14521E.LAMPS)  # the table's 10 nF in all
 FIRST_PAIR = Setup(LOAD, scope=("EL1", "EL2", "COM", "CS"), volts="CS")
 FIRST_LAMP = FIRST_PAIR.only("EL1", "COM")
 TWO_LAMPS = FIRST_PAIR.only("EL1", "EL2", "COM")
@@ -36,7 +37,7 @@ def lit(at: Conditions) -> Setup:
 
 
 def lit_pair(at: Conditions) -> Setup:
-    return lit(at).only(*pair_of(at), "COM")
+    return lit(at).only(*pair_of(at), "COM", loaded=FOUR_LAMPS)
 
 
 def lit_by_aux(at: Conditions) -> Setup:

@@ -10,7 +10,7 @@ from bench.procedures.i2c import BUS
 from dut.max14521e.driver import MAX14521E
 from dut.max14521e.registers import Slope
 from instruments.reading import expanded
-from test_plans.max14521e.setups import LOAD, OUTPUTS, all_at, driver, in_chamber
+from test_plans.max14521e.setups import FOUR_LAMPS, LOAD, OUTPUTS, all_at, driver, in_chamber
 
 SHUT_DOWN = Setup(smu="VDD", generator=BUS)
 HELD = Setup(smu="CS", absent=("inductor",), unloaded=OUTPUTS)
@@ -23,7 +23,7 @@ def leakage(reading: Reading, at: Conditions) -> Reading:
     return reading.widened(expanded(PER_KELVIN * reading.value * in_chamber(at)))
 
 
-@row("idd", setup=Setup(LOAD, smu="VDD"))
+@row("idd", setup=Setup(LOAD, smu="VDD", loaded=FOUR_LAMPS))
 def test_supply_current(rig: Rig, chip: MAX14521E, verify: Verify) -> None:
     chip.reset()
     chip.light(all_at(31))

@@ -68,7 +68,7 @@ def test_pointer(chip: MAX14521E, verify: Verify) -> None:
     verify.equal(beyond, [last] * len(beyond), "pointer_past_end")
 
 
-@row("address")
+@row("address", setup=Setup(logic=("SCL", "SDA", "RB", "A0", "A1")))
 def test_addresses(chip: MAX14521E, verify: Verify) -> None:
     for address in ADDRESSES:
         chip.reset(address)

@@ -15,6 +15,7 @@ from instruments.reading import Waveform, expanded
 from test_plans.max14521e.setups import (
     FIRST_LAMP,
     FIRST_PAIR,
+    FOUR_LAMPS,
     PAIRS,
     TWO_LAMPS,
     VOLTS_PER_CODE,
@@ -27,7 +28,7 @@ from test_plans.max14521e.setups import (
     storage_volts,
 )
 
-ON_CS = FIRST_PAIR.only("CS", volts="CS")
+ON_CS = FIRST_PAIR.only("CS", volts="CS", loaded=FOUR_LAMPS)
 EACH_PAIR = pytest.mark.parametrize("pair", PAIRS)
 EACH_LAMP = pytest.mark.parametrize("lamp", MAX14521E.LAMPS)
 

@@ -12,8 +12,8 @@ LAMP = ("LAMP", "OUT2")
 FILMS = ((), ("one_film",), ("two_films",))
 CYCLES = 4.3
 SLOW_ROCE = 360e3
-# Nothing regulates, so every component that a test does not name would move its figures.
-ONLY_NAMED = Setup(absent=("inductor", "clamp"), unloaded=("OUT2", "OCL", "OCE"))
+# Nothing regulates, so any other component would move the figures. `confirm_load` sees to the lamp.
+ONLY_NAMED = Setup(absent=("inductor", "clamp"), unloaded=("OCL", "OCE"))
 
 
 def _resistor(name: str, ohms: float | str) -> str:

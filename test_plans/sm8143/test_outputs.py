@@ -4,7 +4,7 @@ from dataclasses import replace
 
 import numpy as np
 
-from bench.plan import SAFE_VOLTS, Conditions, Measure, Rig, Setup, Verify, row
+from bench.plan import SAFE_VOLTS, Conditions, Measure, Rig, Setup, Unavailable, Verify, row
 from dut.sm8143.driver import SM8143
 from instruments.errors import Unsafe
 from test_plans.sm8143.peaks import peak_of_chv, peak_to_peak
@@ -46,6 +46,8 @@ def test_peak_voltage(rig: Rig, chip: SM8143, verify: Verify, at: Conditions) ->
 def test_load(rig: Rig, chip: SM8143, verify: Verify, at: Conditions) -> None:
     light(rig, chip, at)
     verify(peak_to_peak(across_lamp(rig, at["roce"])), "equivalent")
+    if rig.rack.bench.file.parts[f"lamp_{at['lamp']}"].is_fixed:
+        raise Unavailable("the load cannot be taken off")
     # Without the inductor too, so that a bench that failed to refuse would do no harm.
     resistors = tuple(name for name in rig.route.setup.parts if name.startswith("roc"))
     unloaded = replace(rig.route.setup, parts=resistors)

@@ -15,6 +15,13 @@ FAULTS = {
     "off asserts": "    def off(self): assert False\n",
     "off exits": "    def off(self): raise SystemExit(0)\n",
     "both are stubs": IDLE_OFF + "    def is_on(self): pass\n",
+    "it answers from memory": """    on = False
+    def off(self): self.on = False
+    def is_on(self): return self.on
+    def __getattribute__(self, name):
+        if name in ("apply", "force_voltage", "dc", "set_pins"): self.on = True
+        return super().__getattribute__(name)
+""",
     "both lie": IDLE_OFF + "    def is_on(self): return False\n",
 }
 FIRST_CHANNEL = "    def off(self): self.scpi.write('OUTP OFF,(@1)')\n"

@@ -67,7 +67,7 @@ class Axis:
         if set(parts) == set(setup.parts):
             return setup
         shares = setup.shares and self.loaded(setup.shares, value)
-        return replace(setup, parts=tuple(parts), shares=shares)
+        return replace(setup, parts=tuple(parts), loaded=(), shares=shares)
 
     def _watches_lamps(self, setup: Setup) -> bool:
         """Only lamps are ever added: any other part may short what the test has connected."""

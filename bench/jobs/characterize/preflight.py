@@ -45,7 +45,7 @@ def runnable(
                 f"{reason} Nothing was run. "
                 "Narrow the sweep, or leave that row out with --rows."
             ) from None
-    reasons = "; ".join(left_out)
+    reasons = "; ".join(dict.fromkeys("; ".join(left_out).split("; ")))
     reached = {(axis.name, value) for point in kept for axis, value in point.moves}
     for axis in axes:
         for value in axis.values:

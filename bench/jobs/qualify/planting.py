@@ -214,7 +214,8 @@ class Planter:
             record = self._tester.test(unit)
         if record.verdict == "aborted":
             raise KeyboardInterrupt
-        return Trial([r for r in record.results if r.row == row.id], _bench_error(record))
+        own = [r for r in record.results if r.row == row.id]
+        return Trial([r for r in own if not record.excuses(r)] or own, _bench_error(record))
 
 
 def _bench_error(record: Record) -> str:

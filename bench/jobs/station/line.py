@@ -56,6 +56,8 @@ def cause(record: Record) -> str:
     """Why the unit did not pass, in a line. For a failure it is the result that set the bin."""
     if record.verdict == "pass":
         return ""
+    if record.verdict == "partial":
+        return "It passed all that was run, and some rows were not."
     if record.problems:
         return " ".join(dict.fromkeys(sentence(problem) for problem in record.problems))
     if record.verdict == "aborted":

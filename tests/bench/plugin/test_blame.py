@@ -15,7 +15,7 @@ from reports.summary import explanation
 from tests.bench.served import record_in
 
 HEADING = """
-import math, threading, time, numpy, pytest
+import math, multiprocessing, threading, time, numpy, pytest
 from bench.plan import Reading, Setup, row
 from instruments.errors import NoSignal
 GOOD = Reading(90.0, 0.1)
@@ -29,6 +29,8 @@ CASES = {
     "trial_asserts": ("fail", "", "verify.threshold(check, easy=0, hard=1, resolution=0.1)"),
     "dead_output": ("fail", "", "raise NoSignal('dead')"),
     "driver_asserts": ("error", "", "chip.broken()"),
+    "drivers_helper_asserts": ("error", "", "chip.broken(check)"),
+    "library_asserts": ("error", "", "multiprocessing.Process(group=1)"),
     "body_crashes": ("error", "", "1 / 0"),
     "thread_raises": ("error", "", "t = threading.Thread(target=check); t.start(); t.join()"),
     "fixture_asserts": ("error", "@pytest.mark.usefixtures('asserting')", "pass"),
@@ -56,7 +58,7 @@ def project(folder, plan):
     (folder / name / "test_rows.py").unlink()
     (folder / name / f"test_{name}.py").write_text(HEADING + plan, encoding="utf-8")
     with (folder / name / "driver.py").open("a", encoding="utf-8") as driver:
-        driver.write("\n    def broken(self):\n        assert False\n")
+        driver.write("\n    def broken(self, helper=bool):\n        assert helper()\n")
     return find_chip(str(folder / name))
 
 
@@ -121,6 +123,8 @@ def test_and_under_plain_pytest_too(plans, tmp_path):
     [
         ("@row('esd')\ndef test_esd(verify): pass", "would never run"),
         ("@row('vcs', setup=lambda at: at['nothing'])\ndef test_a(): pass", "cannot be set up"),
+        (good_test() + "@row('vcs')\ndef check_it(verify): pass", "check_it has a @row"),
+        (good_test() + good_test(), "test_good has a @row"),
         ("@row('vcs', setup=lambda at: None)\ndef test_a(): pass", "not a Setup"),
     ],
 )

@@ -83,3 +83,11 @@ def test_an_instrument_whose_entry_cannot_be_read_is_not_confirmed(bench, left_o
     (tmp_path / "bench.toml").write_text(text, encoding="utf-8")
     assert "instruments" in make_safe(tmp_path / "bench.toml").problems[0]
     assert bench.sources_on() == []
+
+
+def test_a_source_under_a_misspelt_role_is_turned_off_and_not_confirmed(bench, left_on, tmp_path):
+    left_on("supply")
+    text = bench.file.read_text(encoding="utf-8").replace("instruments.supply", "instruments.suply")
+    (tmp_path / "bench.toml").write_text(text.replace('chip = "hv856"', ""), encoding="utf-8")
+    assert "instruments" in make_safe(tmp_path / "bench.toml").problems[0]
+    assert bench.sources_on() == []

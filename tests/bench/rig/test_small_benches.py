@@ -7,8 +7,11 @@ import pytest
 import tomlkit
 
 from bench.chips.finding import find_chip
+from bench.jobs.make_safe import make_safe
+from bench.jobs.qualify.campaign import qualify
 from bench.plugin.coverage import Coverage
 from bench.plugin.tester import with_tester
+from bench.run.launch import start_virtual
 from bench.run.options import Options, Unit
 from bench.run.session import Session
 from bench.wiring.lacks import Unavailable
@@ -112,18 +115,66 @@ def test_with_neither_monitor_nor_bleeder_the_converter_is_never_started(tmp_pat
     assert tested.state["cs_volts"] == 0
 
 
-def test_a_monitor_that_misses_the_voltage_neither_blames_the_part_nor_confirms_safe(tmp_path):
-    layout = soldered(scope=("EL1", "EL2", "EL3", "COM"))
-    (tmp_path / "meter.py").write_text(
-        "from instruments.keysight_34465a import Keysight34465A\n"
-        "class Open(Keysight34465A):\n"
-        "    def voltage(self, cycles=1.0):\n"
-        "        return super().voltage(cycles) * 0.0\n"
-    )
-    layout["instruments"]["meter"]["model"] = "meter.py:Open"
-    record = on(tmp_path, layout, {0: Part(rows=("truth_table",))})[0].record
-    assert (record.verdict, record.safe) == ("error", False)
-    assert "fail" not in {result.verdict for result in record.results}
+@pytest.mark.parametrize("lead_is_on", ["GND", "EL2"])
+def test_a_lead_that_is_off_the_storage_net_is_not_believed_until_it_is_mended(
+    tmp_path, monkeypatch, lead_is_on
+):
+    monkeypatch.setenv("ELBENCH_LOCKS", str(tmp_path / "locks"))
+    options = Options(layout=saved(tmp_path, soldered(meter=lead_is_on)))
+    with contextlib.closing(start_virtual(HV856, options, tmp_path / "served")) as served:
+        file, document = served.bench_file, tomlkit.parse(served.bench_file.read_text("utf-8"))
+        document["wires"]["CS"] = document["wires"].pop(lead_is_on)
+        file.write_text(tomlkit.dumps(document), encoding="utf-8")
+        options = Options(bench=file, profile="available", rows=frozenset({"fel"}))
+        record = with_tester(HV856, options, lambda tester: tester.test(Unit()))
+        assert (record.verdict, record.safe) == ("error", False)
+        assert "fail" not in {result.verdict for result in record.results}
+        assert served.control.ask("state")["cs_volts"] > 10
+        assert "--lead-mended" in make_safe(file).problems[0]
+        assert "nothing has proved" in make_safe(file, lead_mended=True).done
+
+
+def test_with_nobody_there_a_hand_fitted_load_may_still_be_on(tmp_path):
+    layout = soldered()
+    layout["parts"]["lamps"]["by_hand"] = True
+
+    def work(tester):
+        attended = tester.test(Unit())
+        tester.session.hands.prompt = None
+        return attended.verdict, tester.test(Unit())
+
+    options = Options(layout=saved(tmp_path, layout), profile="available", rows=frozenset({"vcs"}))
+    verdict, unattended = with_tester(HV856, options, work)
+    assert (verdict, judged(unattended)) == ("partial", set())
+    assert "no operator is here to take off lamps" in summary.explanation(unattended)
+
+
+@pytest.mark.parametrize("lamps", [{"between": [["EL1", "COM"]]}, {"value": 6e-9}], ids=str)
+def test_a_row_is_not_judged_under_another_load_than_its_own(tmp_path, lamps):
+    layout = soldered()
+    layout["parts"]["lamps"] |= lamps
+    rows = {r["id"]: r for r in Coverage(HV856, Options(layout=saved(tmp_path, layout))).rows}
+    assert (rows["iin"]["lacks"], rows["fel"]["reach"]) == (["the datasheet's own load"], "part")
+
+
+def test_beyond_the_rows_own_vdd_a_bad_reading_is_neither_failed_nor_let_through(tmp_path):
+    bad = {0: Part(planted={"iin": 0.15}, rows=("iin",))}
+    tested = on(tmp_path, soldered("hv881", **SOLDERED["hv881"][0]), bad)[0]
+    assert (tested.record.verdict, tested.record.exit_status) == ("inconclusive", 1)
+
+
+def test_strapped_inputs_cost_only_the_tests_that_move_them(tmp_path):
+    layout = soldered("max14521e", **SOLDERED["max14521e"][0])
+    layout["wires"] |= {"A0": ["GND"], "A1": ["GND"]}
+    tested = on(tmp_path, layout, {0: Part(rows=("device_id", "address"))})[0]
+    assert (tested.record.verdict, judged(tested.record)) == ("partial", {"device_id"})
+
+
+def test_a_row_at_a_stand_in_can_be_qualified(tmp_path):
+    layout = saved(tmp_path, soldered())
+    found = qualify("hv856", Options(layout=layout, profile="available", rows=frozenset({"fel"})))
+    assert found.qualified
+    assert found.rows[0].cases
 
 
 def test_without_its_switch_the_rack_judges_nothing_and_measures_nothing():

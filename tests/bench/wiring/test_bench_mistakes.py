@@ -131,6 +131,11 @@ def test_one_refusal_lists_every_mistake_and_nothing_that_only_follows_from_one(
     assert [line_in(each) for each in message.splitlines()] == lines, message
 
 
+def test_a_missing_chip_hides_no_other_mistake(tmp_path):
+    text = BENCH.replace('chip = "hv856"', "").replace("keysight-34465a", "keysight-34456")
+    assert len(refusal(load, tmp_path / "bench.toml", text).splitlines()) == 2
+
+
 def test_a_relay_needs_its_card_and_nothing_else_of_the_rack_is_needed(tmp_path):
     layout = soldered(meter=None)
     for number, entry in enumerate(layout["instruments"].values()):
