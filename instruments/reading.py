@@ -74,7 +74,7 @@ class Waveform:
     step: float = 0.0  # one code of the converter, in volts
     gain_error: float = 0.0  # share of the reading
     offset_error: float = 0.0  # volts; cancels between two levels of one waveform
-    difference_error: float = 0.0  # volts; remains between two levels of one waveform
+    difference_error: float = 0.0  # volts; remains between the lowest and the highest sample
     time_error: float = 0.0  # share of an interval
     skew_error: float = 0.0  # seconds, against another channel of the same capture
     rise_time: float = 0.0  # the instrument's own 10-90 % step response
@@ -84,11 +84,37 @@ class Waveform:
     def times(self) -> Samples:
         return self.start + self.interval * np.arange(len(self.volts), dtype=np.float64)
 
+    def level_bound(self, volts: float) -> float:
+        """The bound of the error of one level. A vendor's terms add up to one figure."""
+        return self.gain_error * abs(volts) + self.offset_error
+
+    def difference_bound(self, volts: float) -> float:
+        """The bound of the error between two levels that are `volts` apart.
+
+        Vendors state gain in full scale. `difference_error` holds the gain error of the screen
+        beyond the record's swing, so a smaller difference still bears that of the whole swing.
+        """
+        return self.gain_error * max(abs(volts), self._stated_swing) + self.difference_error
+
+    @property
+    def _stated_swing(self) -> float:
+        """Without a `difference_error`, gain is a share of the reading alone."""
+        return float(np.ptp(self.volts)) if self.difference_error and len(self.volts) else 0.0
+
+    def with_volts(self, volts: Samples) -> Waveform:
+        """Other samples from the same screen: a smaller swing leaves more of it unused."""
+        return replace(self, volts=volts)._covering(self._stated_swing)
+
+    def _covering(self, swing: float) -> Waveform:
+        unused = max(0.0, swing - self._stated_swing)
+        return replace(self, difference_error=self.difference_error + self.gain_error * unused)
+
     def between(self, begin: float, end: float) -> Waveform:
         """The samples from `begin` to `end` seconds."""
         first = max(0, math.ceil((begin - self.start) / self.interval))
         last = max(first, math.floor((end - self.start) / self.interval) + 1)
-        return replace(self, volts=self.volts[first:last], start=self.start + first * self.interval)
+        part = self.with_volts(self.volts[first:last])
+        return replace(part, start=self.start + first * self.interval)
 
     def __sub__(self, other: Waveform) -> Waveform:
         """The difference of two channels of one capture."""
@@ -100,4 +126,4 @@ class Waveform:
             offset_error=math.hypot(self.offset_error, other.offset_error),
             difference_error=math.hypot(self.difference_error, other.difference_error),
             clipped=self.clipped or other.clipped,
-        )
+        )._covering(self._stated_swing + other._stated_swing)

@@ -3,14 +3,13 @@
 from __future__ import annotations
 
 import math
-import re
 import struct
 from pathlib import Path
 from typing import Any
 
 import numpy as np
 
-from bench.captures.channel import Channel, saved_waveform
+from bench.captures.channel import VOLTS_ASSUMED, Channel, saved_waveform
 from reports.errors import Refused
 
 KEYSIGHT, RIGOL = b"AG10", b"RG01"
@@ -25,7 +24,7 @@ MOST_WAVEFORMS = 1000
 
 
 def is_binary_capture(data: bytes) -> bool:
-    return bool(re.match(rb"(AG|RG)\d\d", data)) and b"\x00" in data[4:16]
+    return data.startswith((KEYSIGHT, RIGOL)) and b"\x00" in data[4:16]
 
 
 class _Reader:
@@ -59,11 +58,6 @@ class _Reader:
 def read_binary(data: bytes, path: Path) -> list[Channel]:
     reader = _Reader(data, path)
     mark, count = FILE_HEADER.unpack(reader.take(FILE_HEADER.size))
-    if mark not in (KEYSIGHT, RIGOL):
-        raise Refused(
-            f"{path}: binary format {mark.decode('ascii')} is not read, only AG10 and RG01. "
-            "Save the capture as CSV on the scope."
-        )
     reader.require(0 < count <= MOST_WAVEFORMS, f"{count} waveforms")
     channels = [channel for n in range(count) for channel in _waveform(reader, mark, f"CH{n + 1}")]
     if not channels:
@@ -89,5 +83,6 @@ def _waveform(reader: _Reader, mark: bytes, unnamed: str) -> list[Channel]:
                 values = np.frombuffer(raw, "<f4" if analog else "u1").astype(np.float64)
             waveform = saved_waveform(values, interval, start, 0.0)
             in_volts = analog and y_units in (UNKNOWN, VOLTS)
-            channels.append(Channel(name + FLOAT_KINDS.get(kind, ""), waveform, in_volts))
+            remarks = (VOLTS_ASSUMED,) if analog and y_units == UNKNOWN else ()
+            channels.append(Channel(name + FLOAT_KINDS.get(kind, ""), waveform, in_volts, remarks))
     return channels

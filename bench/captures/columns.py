@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import csv
+import math
 import re
 from array import array
 from collections.abc import Iterable, Iterator, Sequence
@@ -11,15 +12,16 @@ from pathlib import Path
 
 import numpy as np
 
-from bench.captures.channel import Channel, saved_waveform
-from bench.captures.layout import TIME_NAMES, Layout, find_layout
-from bench.captures.time_axis import even_times
+from bench.captures.channel import VOLTS_ASSUMED, Channel, saved_waveform
+from bench.captures.layout import TIME_NAMES, Column, Layout, find_layout
+from bench.captures.time_axis import Timed, on_even_times
 from instruments.reading import Samples
 from reports.errors import Refused
 from reports.tables.quantities import parse_number
 from reports.tables.reader import Row, detect_separator, name_key, read_rows, strip_sep_line
 
 HEAD_ROWS = 200
+SCREEN = 12  # divisions that a scope's samples may span
 MAX_WORKBOOK_BYTES = 10_000_000
 _SPACED = re.compile(r" *[-+\d.,eE]*\d( +[-+\d.][-+\d.,eE]*)+ *")
 
@@ -110,26 +112,52 @@ def _channels(table: Samples, layout: Layout, path: Path) -> list[Channel]:
             f"{path}: cut short: {len(table)} samples of a Record Length of "
             f"{layout.declared_length}. Copy it again, or clear that cell to measure this part."
         )
-    start, interval, time_error = even_times(table[:, 0], path)
-    counted = np.array_equal(table[:, 0], table[0, 0] + np.arange(len(table)))
-    if counted and layout.time.scale == 1 and name_key(layout.time.name) not in TIME_NAMES:
-        raise Refused(
-            f"{path}: the first column counts rows and gives no times. "
-            "Give a column of seconds, headed Time."
+    remarks = []
+    if layout.time is None:
+        timed, scale = Timed(table.T, 0.0, 1.0, 0.0), layout.interval
+    else:
+        timed = on_even_times(table[:, 0], table.T[1:], path)
+        scale = _time_scale(table[:, 0], timed.interval, layout.time, layout.interval, path)
+    if scale is None:
+        scale = 1.0
+        remarks.append("the file gives no unit of time: seconds assumed")
+    if timed.resampled:
+        remarks.append("uneven times: resampled along straight lines")
+    interval, start = timed.interval * scale, layout.origin + timed.start * scale
+    if not 1e-15 < interval < 1e15:
+        raise Refused(f"{path}: the samples are {interval:g} s apart. Check the times.")
+    channels = []
+    for column, values in zip(layout.channels, timed.columns, strict=True):
+        volts, assumed = _volts_scale(values, column, layout.hantek_division)
+        waveform = saved_waveform(values * volts, interval, start, timed.time_error)
+        channels.append(Channel(column.name, waveform, column.in_volts, (*assumed, *remarks)))
+    return channels
+
+
+def _time_scale(
+    times: Samples, step: float, column: Column, interval: float | None, path: Path
+) -> float | None:
+    """Seconds for each unit of the time column, where the file gives a way to know."""
+    if column.scale is not None:
+        return column.scale
+    if len(times) and np.array_equal(times, times[0] + np.arange(len(times))):
+        if interval is None and name_key(column.name) not in TIME_NAMES:
+            raise Refused(
+                f"{path}: the first column counts rows and gives no times. Give a column of "
+                "seconds, headed Time, or a line such as 'Sample interval,1 us' above the samples."
+            )
+        return interval
+    fitting = (10.0**-power for power in (0, 3, 6, 9, 12))
+    return next((s for s in fitting if math.isclose(step * s, interval or 0, rel_tol=0.01)), None)
+
+
+def _volts_scale(
+    values: Samples, column: Column, hantek_division: float | None
+) -> tuple[float, tuple[str, ...]]:
+    if column.scale is not None:
+        return column.scale, ()
+    if hantek_division and np.abs(values).max() > SCREEN * hantek_division:
+        return 1e-3, (
+            "the file gives no unit: millivolts assumed, as volts would be off its screen",
         )
-    scale = layout.time.scale or 0.0
-    if not 1e-15 < interval * scale < 1e15:
-        raise Refused(f"{path}: the samples are {interval * scale:g} s apart. Check the times.")
-    return [
-        Channel(
-            column.name,
-            saved_waveform(
-                values * (column.scale or 1.0),
-                interval * scale,
-                layout.origin + start * scale,
-                time_error,
-            ),
-            in_volts=column.scale is not None,
-        )
-        for column, values in zip(layout.channels, table.T[1:], strict=True)
-    ]
+    return 1.0, (VOLTS_ASSUMED,)

@@ -18,6 +18,7 @@ from reports.errors import Refused
 PREFIXES = {-4: "p", -3: "n", -2: "u", -1: "m", 0: "", 1: "k", 2: "M", 3: "G"}
 PLOT_COLUMNS = 2000
 MOST_PLOTTED = 16
+MOST_LISTED = 4  # spikes in the text; the JSON and the plot have them all
 
 
 def as_json(results: Sequence[Measured]) -> str:
@@ -29,6 +30,11 @@ def as_json(results: Sequence[Measured]) -> str:
             "frequency_uncertainty": result.frequency and result.frequency.uncertainty,
             "vpp_uncertainty": result.vpp and result.vpp.uncertainty,
             "note": result.note,
+            "remarks": result.remarks,
+            "spikes": [
+                {"time": spike.time, "volts": spike.volts if result.channel.in_volts else None}
+                for spike in result.spikes
+            ],
         }
         for result in results
     ]
@@ -42,6 +48,9 @@ def as_text(results: Sequence[Measured]) -> str:
     ]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = ["   ".join(map(str.ljust, row, widths)).rstrip() for row in rows]
+    for result in results:
+        name = _printable(result.channel.name)
+        lines += [f"{name}: {remark}" for remark in (*_spikes(result), *result.remarks)]
     return "\n".join([*lines, "Uncertainties (k = 2) leave out the scope's own accuracy."])
 
 
@@ -57,11 +66,18 @@ def save_plot(results: Sequence[Measured], title: str, path: Path) -> None:
     panels = figure.subplots(len(results), sharex=True, squeeze=False)[:, 0]
     for panel, result in zip(panels, results, strict=True):
         panel.plot(*_envelope(result.channel.waveform), linewidth=0.8)
+        if result.spikes:
+            label = _spikes(result)[0].partition(":")[0]
+            panel.plot(
+                *np.transpose(result.spikes), "x", color="tab:red", label=label, clip_on=False
+            )
+            panel.legend(loc="upper right", fontsize=8)
         figures = [_figure(result.frequency)] if result.frequency else []
         figures += [f"{_figure(result.vpp)} peak-to-peak"] if result.vpp else []
         caption = ",  ".join(filter(None, [*figures, result.note])).replace("+/-", "±")
         name = _printable(result.channel.name)
         panel.set_title(f"{name}:  {caption}", loc="left", fontsize=10, parse_math=False)
+        panel.set_xlabel("; ".join(result.remarks), loc="left", fontsize=8)
         panel.set_ylabel("volts" if result.channel.in_volts else "value")
         panel.xaxis.set_major_formatter(EngFormatter(unit="s"))
         panel.margins(x=0)
@@ -74,6 +90,21 @@ def save_plot(results: Sequence[Measured], title: str, path: Path) -> None:
         path.write_bytes(picture.getvalue())
     except OSError as error:
         raise Refused(f"{path}: cannot be written ({error.strerror}). Check the folder.") from None
+
+
+def _spikes(result: Measured) -> list[str]:
+    """One line on the channel's spikes, if it has any."""
+    count, unit = len(result.spikes), " V" if result.channel.in_volts else ""
+    if not count:
+        return []
+    usual = float(np.median(result.channel.waveform.volts))
+    largest = sorted(result.spikes, key=lambda spike: -abs(spike.volts - usual))[:MOST_LISTED]
+    places = 1 - math.floor(math.log10(result.channel.waveform.interval))
+    listed = [
+        f"{volts:.4g}{unit} at {round(time, places):.9g} s" for time, volts in sorted(largest)
+    ]
+    listed += [f"{count - MOST_LISTED} smaller"] if count > MOST_LISTED else []
+    return [f"{count} spike{'s' * (count > 1)} left out of the figures: {', '.join(listed)}"]
 
 
 def _envelope(w: Waveform) -> tuple[Samples, Samples]:

@@ -1,8 +1,9 @@
-"""Recovers a scope's even time axis from times that a spreadsheet may have rounded."""
+"""Puts samples on an even time axis: the scope's own, even if rounded, or a new one."""
 
 from __future__ import annotations
 
 from pathlib import Path
+from typing import NamedTuple
 
 import numpy as np
 
@@ -11,10 +12,20 @@ from instruments.reading import Samples
 from reports.errors import Refused
 
 FEWEST_TIMES = 8
+MOST_RESAMPLED = 200_000  # unless the file has more
 
 
-def even_times(times: Samples, path: Path) -> tuple[float, float, float]:
-    """The first time, the interval, and the bound of the interval's relative error."""
+class Timed(NamedTuple):
+    columns: Samples  # one row a channel
+    start: float
+    interval: float
+    time_error: float  # the bound of the interval's relative error
+    resampled: bool = False
+
+
+def on_even_times(times: Samples, columns: Samples, path: Path) -> Timed:
+    if len(times) and times[0] > times[-1] and (times[1:] <= times[:-1]).all():
+        times, columns = times[::-1], columns[:, ::-1]
     with np.errstate(invalid="ignore", over="ignore"):
         steps = np.diff(times)
     wrong = ~((steps >= 0) & (steps < OFF_SCALE))
@@ -40,9 +51,29 @@ def even_times(times: Samples, path: Path) -> tuple[float, float, float]:
     rounding = np.maximum(shared[:-1], shared[1:])
     excess = steps[changes] / interval - np.where(rounding > 1, 2 * shared.max(), 1) - 1.5
     if excess.max() > 0 or (stray > interval * (0.6 + rounding / 2)).any():
+        if _steps_vary(steps):
+            return _resampled(times, columns)
         worst = changes[excess.argmax() if excess.max() > 0 else stray.argmax()]
         raise Refused(
             f"{path}: the samples are not evenly spaced near sample {worst + 1} "
             f"({times[worst]:g}). Give one whole capture, with no rows taken out."
         )
-    return start, interval, 2 * float(stray.mean()) / float(halfway[-1] - halfway[0])
+    error = 2 * float(stray.mean()) / float(halfway[-1] - halfway[0])
+    return Timed(columns, start, interval, error)
+
+
+def _steps_vary(steps: Samples) -> bool:
+    """Whether these are a simulator's or a logger's steps, not even ones with rows taken out."""
+    if np.mean(steps == 0) > 0.05:
+        return False
+    relative = steps / np.median(steps)
+    return bool(relative.min() < 0.45 or np.mean(np.abs(relative - 1) > 0.35) > 0.1)
+
+
+def _resampled(times: Samples, columns: Samples) -> Timed:
+    short, usual = np.percentile(np.diff(times), (25, 50)).tolist()
+    duration = float(times[-1] - times[0])
+    count = round(min(duration / short + 1, max(MOST_RESAMPLED, len(times))))
+    even = np.linspace(times[0], times[-1], count)
+    spread = np.array([np.interp(even, times, column) for column in columns])
+    return Timed(spread, float(times[0]), duration / (count - 1), usual / duration, resampled=True)

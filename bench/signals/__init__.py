@@ -2,6 +2,7 @@
 
 from bench.signals.amplitude import Levels, mean, peak, peak_to_peak, state_levels
 from bench.signals.brightness import lit_share
+from bench.signals.cleaning import Spike, spikes, without_spikes
 from bench.signals.cycles import cycle_frequencies, duty, frequency
 from bench.signals.search import Threshold, search_threshold
 from bench.signals.sine import SineFit, sine_fit
@@ -12,6 +13,7 @@ __all__ = [
     "Levels",
     "Linearity",
     "SineFit",
+    "Spike",
     "Threshold",
     "cycle_frequencies",
     "duty",
@@ -27,5 +29,7 @@ __all__ = [
     "search_threshold",
     "sine_fit",
     "skew",
+    "spikes",
     "state_levels",
+    "without_spikes",
 ]

@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.signals.sine import fit_trace
 from bench.signals.tops import Top, both_tops, top_by_shape
-from bench.signals.trace import UNIFORM, examine, moving
+from bench.signals.trace import UNIFORM, calm, examine
 from instruments.errors import NoSignal
 from instruments.reading import COVERAGE, Reading, Waveform, expanded
 
@@ -34,19 +34,21 @@ def mean(w: Waveform) -> Reading:
 
 def state_levels(w: Waveform) -> Levels:
     """The lowest and the highest state that the wave settles in."""
-    low, high = both_tops(moving(w), as_states=True)
+    w, trace = calm(w)
+    low, high = both_tops(trace, as_states=True)
     return Levels(_level(w, low.volts, low.deviation), _level(w, high.volts, high.deviation))
 
 
 def peak(w: Waveform) -> Reading:
     """The top of the wave without its noise: a crest, a corner or a flat state."""
-    top = top_by_shape(moving(w))
+    w, trace = calm(w)
+    top = top_by_shape(trace)
     return _level(w, top.volts, top.deviation)
 
 
 def peak_to_peak(w: Waveform) -> Reading:
     """State levels for a flat-topped wave, a fit for a sine, noise-free extremes for the rest."""
-    trace = moving(w)
+    w, trace = calm(w)
     low, high = both_tops(trace)
     tops = _difference(w, low, high)
     if (low.flat or high.flat) and trace.noise < 0.01 * trace.span:  # noise can flatten a crest
@@ -62,7 +64,7 @@ def peak_to_peak(w: Waveform) -> Reading:
 
 
 def _level(w: Waveform, volts: float, deviation: float) -> Reading:
-    scope = expanded(w.gain_error * volts, w.offset_error)
+    scope = expanded(w.level_bound(volts))
     return Reading(volts, COVERAGE * deviation, "V").widened(scope)
 
 
@@ -70,4 +72,4 @@ def _difference(w: Waveform, low: Top, high: Top) -> Reading:
     volts = high.volts - low.volts
     # Added, not combined in quadrature: a symmetric wave makes the same error at both ends.
     own = COVERAGE * (low.deviation + high.deviation)
-    return Reading(volts, own, "V").widened(expanded(w.gain_error * volts, w.difference_error))
+    return Reading(volts, own, "V").widened(expanded(w.difference_bound(volts)))

@@ -6,10 +6,10 @@ import math
 from dataclasses import dataclass
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bench.signals.arrays import Flags, Indices, ranges, rms, transitions
 from bench.signals.tops import both_tops
-from bench.signals.trace import UNIFORM, Indices, Trace, rms, transitions
+from bench.signals.trace import UNIFORM, Trace
 from instruments.reading import Samples, Waveform
 
 
@@ -18,7 +18,7 @@ class Crossings:
     """Crossings in order of time. Errors are standard deviations, in samples."""
 
     at: Samples
-    rising: NDArray[np.bool_]
+    rising: Flags
     slope: Samples  # volts a sample, without sign
     jitter: Samples  # from noise: differs from edge to edge
     grid: Samples  # from interpolation: the same for edges that fall alike between samples
@@ -26,7 +26,7 @@ class Crossings:
     def __len__(self) -> int:
         return len(self.at)
 
-    def __getitem__(self, pick: NDArray[np.bool_] | Indices | slice) -> Crossings:
+    def __getitem__(self, pick: Flags | Indices | slice) -> Crossings:
         return Crossings(
             self.at[pick], self.rising[pick], self.slope[pick], self.jitter[pick], self.grid[pick]
         )
@@ -62,7 +62,7 @@ def find_crossings(trace: Trace, level: float) -> Crossings:
     rising = volts[after] > level
     lengths = after - before
     owner = np.repeat(np.arange(len(before)), lengths)
-    index = np.arange(len(owner)) + np.repeat(after - np.cumsum(lengths), lengths)
+    index = ranges(before, after)
     # The time spent on the old side of the level: plain interpolation for a clean edge, and the
     # average of all the crossings for a noisy one.
     sign = np.where(rising, 1.0, -1.0)[owner]
@@ -81,7 +81,9 @@ def find_crossings(trace: Trace, level: float) -> Crossings:
     overall = np.maximum(climb - 4 * trace.noise * (1 - 1 / lengths), climb / 6) / lengths
     slope = np.where(local > 8 * trace.noise, local, overall)
     blur = trace.noise / slope
-    jitter = np.minimum(blur, np.sqrt(blur))
+    # An edge under a spike may lie anywhere in the samples that were bridged.
+    hidden = np.diff(np.searchsorted(trace.bridged, (left - 3, left + 5)), axis=0)[0]
+    jitter = np.hypot(np.minimum(blur, np.sqrt(blur)), hidden / UNIFORM)
     bend = np.maximum(
         np.abs(near[0] - 2 * near[1] + near[2]), np.abs(near[1] - 2 * near[2] + near[3])
     )
@@ -94,7 +96,7 @@ def find_crossings(trace: Trace, level: float) -> Crossings:
 
 def has_middle_state(trace: Trace) -> bool:
     """Whether the wave also rests halfway, as a lamp does in its dark cycles."""
-    trace = trace.without_spikes()
+    trace = trace.without_overshoot()
     distance = np.abs(trace.volts - trace.at(0.5))
     # A code on the border of a band counts in part, or coarse codes would mimic a state.
     blur = max(trace.step, 0.001 * trace.span)
@@ -108,7 +110,7 @@ def has_middle_state(trace: Trace) -> bool:
 def reference_level(w: Waveform, trace: Trace, level: float | None) -> tuple[float, float]:
     """The level to time edges at, and its standard error in volts."""
     if level is not None:
-        return level, math.hypot(w.gain_error * level, w.offset_error) / UNIFORM
+        return level, w.level_bound(level) / UNIFORM
     low, high = both_tops(trace)
     share = 0.75 if has_middle_state(trace) else 0.5
     error = math.hypot(low.deviation, high.deviation, w.difference_error / UNIFORM) / 2

@@ -5,11 +5,13 @@ from __future__ import annotations
 import math
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bench.signals.arrays import Flags, middle, rms, runs
 from bench.signals.crossings import Crossings, find_crossings, has_middle_state, reference_level
+from bench.signals.likeness import are_cycles
+from bench.signals.repeats import repeat_period
 from bench.signals.skipped import lit_period
-from bench.signals.trace import Trace, middle, moving, rms
+from bench.signals.trace import Trace, calm
 from instruments.errors import NoSignal
 from instruments.reading import COVERAGE, Reading, Samples, Waveform, expanded
 
@@ -19,18 +21,11 @@ NO_CYCLE = "no frequency: the window holds no whole cycle"
 def frequency(w: Waveform, level: float | None = None) -> Reading:
     """The mean frequency of the cycles that run: pauses and dark cycles do not count.
 
+    A wave that rings has the frequency at which it repeats, and a single transient has none.
     With a `level`, only its crossings count, so two cycles in a row must reach it.
     """
-    trace = moving(w, may_clip=True)
-    period = lit_period(trace) if level is None and has_middle_state(trace) else None
-    if period is None:
-        marks, running = _cycles(_crossings(trace, level))
-        lengths = np.diff(marks.at)[running]
-        bursts = int(np.count_nonzero(np.diff(running, prepend=False) & running))
-        # Within a burst, only the first and the last edge set the mean.
-        edge = math.hypot(rms(marks.error), _wander(lengths, bursts))
-        error = COVERAGE * edge * math.sqrt(2 * bursts) / len(lengths)
-        period = Reading(float(lengths.mean()), error)
+    w, trace = calm(w, may_clip=True, timing=True)
+    period = _period(trace) if level is None else _mean_period(trace, find_crossings(trace, level))
     hertz = 1 / (period.value * w.interval)
     own = Reading(hertz, hertz * period.uncertainty / period.value, "Hz")
     return own.widened(expanded(w.time_error * hertz))
@@ -38,7 +33,9 @@ def frequency(w: Waveform, level: float | None = None) -> Reading:
 
 def cycle_frequencies(w: Waveform, level: float | None = None) -> tuple[Samples, Samples]:
     """The middle of each running cycle in seconds, and its frequency in hertz."""
-    marks, running = _cycles(_crossings(moving(w, may_clip=True), level))
+    w, trace = calm(w, may_clip=True, timing=True)
+    level = _timing_level(trace, has_middle_state(trace)) if level is None else level
+    marks, running = _cycles(trace, find_crossings(trace, level))
     lengths = np.diff(marks.at)[running]
     times = w.start + w.interval * (marks.at[:-1][running] + lengths / 2)
     return times, 1 / (lengths * w.interval)
@@ -46,23 +43,61 @@ def cycle_frequencies(w: Waveform, level: float | None = None) -> tuple[Samples,
 
 def duty(w: Waveform, level: float | None = None) -> Reading:
     """The percentage of each running cycle spent above `level`, by default the halfway level."""
-    trace = moving(w, may_clip=level is not None)
+    w, trace = calm(w, may_clip=level is not None, timing=True)
     level, level_error = reference_level(w, trace, level)
     crossings = find_crossings(trace, level)
-    marks, running = _cycles(crossings)
+    marks, running = _cycles(trace, crossings)
     opening = np.searchsorted(crossings.at, marks.at[:-1][running])
     begins, turns, ends = crossings[opening], crossings[opening + 1], crossings[opening + 2]
     period = float(np.mean(ends.at - begins.at))
     share = float(np.mean(turns.at - begins.at)) / period
+    scatter = rms(turns.at - begins.at - share * (ends.at - begins.at)) / math.sqrt(len(turns))
     deviation = math.hypot(
-        begins.error_of_mean(),
-        turns.error_of_mean(),
+        max(math.hypot(begins.error_of_mean(), turns.error_of_mean()), scatter),
         level_error * float(np.mean(1 / begins.slope + 1 / turns.slope)),
         # Away from the middle of a sharp edge, interpolation errs the same way every time.
         _off_centre(trace, level, begins) + _off_centre(trace, level, turns),
     )
     high = share if marks.rising[0] else 1 - share
     return Reading(100 * high, 100 * COVERAGE * deviation / period, "%")
+
+
+def _period(trace: Trace) -> Reading:
+    resting = has_middle_state(trace)
+    if resting and (lit := lit_period(trace)):
+        return lit
+    crossings = find_crossings(trace, _timing_level(trace, resting))
+    try:
+        period = _mean_period(trace, crossings)
+    except NoSignal:
+        if whole := repeat_period(trace.volts, trace.noise):
+            return whole
+        raise
+    # Ringing after the rising and after the falling edge of something crosses twice a cycle.
+    unbroken = np.diff(crossings.at).max() < 1.4 * period.value
+    doubtful = (resting and unbroken) or period.uncertainty > 0.1 * period.value
+    whole = repeat_period(trace.volts, trace.noise) if doubtful else None
+    return whole if whole and whole.value > 1.5 * period.value else period
+
+
+def _mean_period(trace: Trace, crossings: Crossings) -> Reading:
+    marks, running = _cycles(trace, crossings)
+    lengths = np.diff(marks.at)[running]
+    # Within a burst, only the first and the last edge set the mean.
+    firsts, lasts = runs(running)
+    known = max(rms(marks.error), rms(marks.error[np.concatenate((firsts, lasts))]))
+    edge = math.hypot(known, _wander(lengths, len(firsts)))
+    error = COVERAGE * edge * math.sqrt(2 * len(firsts)) / len(lengths)
+    flanks = len(firsts) * trace.span / middle(marks.slope)  # no level moves an edge further
+    drift = min(_drift(crossings.going(not marks.rising[0]), lengths), flanks / len(lengths))
+    return Reading(float(lengths.mean()), max(error, drift))
+
+
+def _drift(others: Crossings, lengths: Samples) -> float:
+    """A drifting baseline moves the periods of rising and of falling edges opposite ways."""
+    gaps, usual = np.diff(others.at), float(lengths.mean())
+    gaps = gaps[np.abs(gaps - usual) < 0.25 * usual]
+    return 0.6 * abs(float(gaps.mean()) - usual) if len(gaps) else 0.0
 
 
 def _wander(lengths: Samples, bursts: int) -> float:
@@ -78,13 +113,11 @@ def _off_centre(trace: Trace, level: float, edge: Crossings) -> float:
     return min(abs(float(np.mean((centre - level) / edge.slope))), float(edge.grid.mean()))
 
 
-def _crossings(trace: Trace, level: float | None) -> Crossings:
-    if level is None:
-        level = trace.without_spikes().at(0.75 if has_middle_state(trace) else 0.5)
-    return find_crossings(trace, level)
+def _timing_level(trace: Trace, resting: bool) -> float:
+    return trace.without_overshoot().at(0.75 if resting else 0.5)
 
 
-def _cycles(crossings: Crossings) -> tuple[Crossings, NDArray[np.bool_]]:
+def _cycles(trace: Trace, crossings: Crossings) -> tuple[Crossings, Flags]:
     """The edges that mark off cycles, and which of the gaps between them are running cycles."""
     if len(crossings) < 3:
         raise NoSignal(NO_CYCLE)
@@ -97,6 +130,10 @@ def _cycles(crossings: Crossings) -> tuple[Crossings, NDArray[np.bool_]]:
     spread = middle(np.abs(cluster - usual))
     tolerance = min(max(0.12 * usual, 6 * spread, 6 * rms(marks.error)), 0.4 * usual)
     running = np.abs(gaps - usual) <= tolerance
-    if np.count_nonzero(running) < 0.3 * len(gaps):
+    # A pause lasts a cycle or more. Serial data has gaps of every length in between.
+    stray = ~running & (gaps < 1.7 * usual)
+    if running.mean() < 0.3 or np.count_nonzero(stray) > max(2, 0.25 * running.sum()):
         raise NoSignal("no frequency: the edges come at no regular interval")
+    if not are_cycles(trace, crossings, np.searchsorted(crossings.at, marks.at[:-1][running])):
+        raise NoSignal("no frequency: the wave swings, but no cycle is like the next")
     return marks, running

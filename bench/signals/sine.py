@@ -7,8 +7,9 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bench.signals.arrays import rms
 from bench.signals.crossings import find_crossings
-from bench.signals.trace import Trace, moving, rms
+from bench.signals.trace import Trace, moving
 from instruments.errors import NoSignal
 from instruments.reading import COVERAGE, Reading, Waveform, expanded
 
@@ -29,10 +30,11 @@ def sine_fit(w: Waveform) -> SineFit:
 
 def fit_trace(w: Waveform, trace: Trace) -> tuple[SineFit, float]:
     """The fit, and the share of distortion: its residual without noise and quantisation."""
-    volts, count = trace.volts, len(trace.volts)
-    position = np.arange(count) / count - 0.5
+    count = len(trace.volts)
+    volts = np.delete(trace.volts, trace.bridged)
+    position = np.delete(np.arange(count) / count - 0.5, trace.bridged)
     angle = _first_guess(trace) * count  # radians across the window
-    terms = np.ones((4, count))
+    terms = np.ones((4, len(volts)))
     for _ in range(MOST_ROUNDS):
         terms[0], terms[1] = np.cos(angle * position), np.sin(angle * position)
         cosine, sine, _ = np.linalg.pinv(terms[:3] @ terms[:3].T) @ (terms[:3] @ volts)
@@ -59,11 +61,11 @@ def fit_trace(w: Waveform, trace: Trace) -> tuple[SineFit, float]:
     drift = math.hypot(errors[3], 2 * residue) / amplitude / abs(angle)
     fit = SineFit(
         Reading(swing, 2 * float(errors[:2].max()), "V").widened(
-            residue, trace.stuck / 4, expanded(w.gain_error * swing, w.difference_error)
+            residue, trace.stuck / 4, expanded(w.difference_bound(swing))
         ),
         Reading(hertz, hertz * drift, "Hz").widened(expanded(w.time_error * hertz)),
         Reading(offset, float(errors[2]), "V").widened(
-            residue / 2, trace.stuck / 4, expanded(w.gain_error * offset, w.offset_error)
+            residue / 2, trace.stuck / 4, expanded(w.level_bound(offset))
         ),
         rms(left) * math.sqrt(2) / amplitude,
     )

@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.signals.crossings import find_crossings, reference_level
 from bench.signals.tops import both_tops
-from bench.signals.trace import UNIFORM, moving
+from bench.signals.trace import UNIFORM, moving, pulsing
 from instruments.errors import NoSignal
 from instruments.reading import COVERAGE, Reading, Waveform, expanded
 
@@ -22,7 +22,7 @@ def edges(w: Waveform, level: float | None = None, rising: bool = True) -> list[
 
     They are on the capture's own time axis; `skew` adds the timebase's error to an interval.
     """
-    trace = moving(w, may_clip=level is not None)
+    trace = pulsing(w, level)
     level, level_error = reference_level(w, trace, level)
     found = find_crossings(trace, level).going(rising)
     if not len(found):

@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bench.signals.trace import UNIFORM, Indices, Trace, middle, rms, transitions
+from bench.signals.arrays import Indices, middle, ranges, rms, runs, transitions
+from bench.signals.trace import UNIFORM, Trace
 from instruments.reading import Samples
 
 OUTER_ZONE = 0.6  # of the span: clear of a middle state, and below a state that overshoots
@@ -56,14 +57,14 @@ def top_state(trace: Trace) -> Top:
     """The mean of the settled middle of each stay in the highest state."""
     volts = trace.volts
     band = min(max(0.04 * trace.span, 3 * trace.noise, 1.5 * trace.step), 0.15 * trace.span)
-    mode = _highest_mode(trace.without_spikes())
+    mode = _highest_mode(trace.without_overshoot())
     begins, ends = _stays(volts, mode - 2 * band, mode - band)
     lengths = ends - begins
     first, last = begins + (0.3 * lengths).astype(np.intp), ends - lengths // 4
     halfway = (first + last) // 2
     early, late = (
         part[np.abs(part - mode) <= 2.5 * band]
-        for part in (volts[_ranges(first, halfway)], volts[_ranges(halfway, last)])
+        for part in (volts[ranges(first, halfway)], volts[ranges(halfway, last)])
     )
     settled = np.concatenate((early, late))
     if not len(settled):
@@ -75,7 +76,18 @@ def top_state(trace: Trace) -> Top:
     ripple = math.sqrt(max(0.0, scatter**2 - trace.noise**2) / len(lengths)) / 3
     deviation = math.hypot(scatter / math.sqrt(len(settled)), trace.stuck, tilt, ripple)
     over, at, near = (np.count_nonzero(volts > level + reach * band) for reach in (1.5, -1, -4))
-    return Top(level, deviation, bool(at - over > FLAT * near))
+    flat = at - over > FLAT * near and not _goes_beyond(trace, begins, ends, level + 3.5 * band)
+    return Top(level, deviation, bool(flat))
+
+
+def _goes_beyond(trace: Trace, begins: Indices, ends: Indices, ceiling: float) -> bool:
+    """Overshoot opens a stay. A wave that rises later, for long or often, has its top there."""
+    if trace.top <= ceiling:
+        return False
+    far = ceiling + 0.25 * trace.span
+    later = trace.volts[ranges(begins + (ends - begins) // 7, ends)]
+    counted = trace.volts[ranges(begins, ends)] if trace.top > far else later
+    return bool(len(runs(later > far)[0]) > 1 or np.mean(counted > ceiling) > 0.15)
 
 
 def top_tip(trace: Trace, state: Top) -> Top:
@@ -90,7 +102,7 @@ def top_tip(trace: Trace, state: Top) -> Top:
     whole = (begins > 0) & (ends < len(trace.volts))
     if whole.any():
         begins, ends = begins[whole], ends[whole]
-    ranked = np.sort(trace.volts[_ranges(begins, ends)])[::-1]
+    ranked = np.sort(trace.volts[ranges(begins, ends)])[::-1]
     highest = float(ranked[0])
     first, near, far = (
         int(np.count_nonzero(ranked > highest - drop))
@@ -139,8 +151,3 @@ def _stays(volts: Samples, leave: float, enter: float) -> tuple[Indices, Indices
     padded = np.concatenate(([-np.inf], volts, [-np.inf]))
     before, after = transitions(padded, leave, enter)
     return after[0::2] - 1, before[1::2]
-
-
-def _ranges(begins: Indices, ends: Indices) -> Indices:
-    lengths = ends - begins
-    return np.arange(lengths.sum()) + np.repeat(ends - np.cumsum(lengths), lengths)

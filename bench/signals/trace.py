@@ -3,16 +3,19 @@
 from __future__ import annotations
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-from numpy.typing import NDArray
 
+from bench.signals.arrays import Indices, block_means, middle, noise_of, ranges, rms, runs
+from bench.signals.cleaning import FEWEST_SAMPLES, Cleaned, cleaned, logic_pulses
+from bench.signals.repeats import repeat_period
 from instruments.errors import BenchError, NoSignal, Overload
 from instruments.reading import Samples, Waveform
 
-Indices = NDArray[np.intp]
-FEWEST_SAMPLES = 8
+LONE_PULSE = 5  # samples: on a line that does nothing else, a pulse this long is the signal
+ROUGH = 0.1  # noise over the wave's r.m.s. value
+CALM_CYCLE = 40  # samples that averaging leaves in a cycle
 UNIFORM = math.sqrt(3)  # a bound over its standard deviation
 
 
@@ -26,6 +29,7 @@ class Trace:
     step: float
     noise: float  # of one sample, quantisation included
     stuck: float  # the part of quantisation that averaging leaves, for want of dither
+    bridged: Indices = field(default_factory=lambda: np.zeros(0, np.intp))  # where spikes were
 
     @property
     def span(self) -> float:
@@ -35,72 +39,143 @@ class Trace:
         return self.bottom + share * self.span
 
     def inverted(self) -> Trace:
-        return Trace(-self.volts, -self.top, -self.bottom, self.step, self.noise, self.stuck)
+        return replace(self, volts=-self.volts, bottom=-self.top, top=-self.bottom)
 
-    def without_spikes(self) -> Trace:
-        """The same samples, with extremes that ignore brief spikes unless those are the signal."""
+    def without_overshoot(self) -> Trace:
+        """The same samples, with extremes that ignore brief peaks unless those are the signal."""
         brief = len(self.volts) // 150
         bottom, top = np.sort(self.volts)[[brief, -1 - brief]].tolist()
         return replace(self, bottom=bottom, top=top) if top - bottom > self.span / 2 else self
 
     def averaged(self, count: int) -> Trace:
         """The means of each `count` samples."""
-        volts = self.volts[: len(self.volts) // count * count].reshape(-1, count).mean(axis=1)
-        noise = max(self.noise / math.sqrt(count), _scatter(volts, 0.0), self.stuck)
+        volts = block_means(self.volts, count)
+        noise = max(self.noise / math.sqrt(count), noise_of(volts, 0.0), self.stuck)
         bottom, top = float(volts.min()), float(volts.max())
         return Trace(volts, bottom, top, self.stuck * math.sqrt(12), noise, self.stuck)
 
 
-def examine(w: Waveform, *, may_clip: bool = False) -> Trace:
+def examine(w: Waveform) -> Trace:
+    """The trace of a waveform, without its spikes."""
+    return _trace(w, cleaned(_samples(w, may_clip=False), w.step))
+
+
+def moving(w: Waveform) -> Trace:
+    """The trace of a waveform that must hold more than noise and spikes."""
+    return _with_signal(w, *_steady(w, may_clip=False))
+
+
+def pulsing(w: Waveform, level: float | None) -> Trace:
+    """As `moving`, but a narrow pulse stays if it looks like logic, or alone meets `level`."""
+    volts = _samples(w, may_clip=level is not None)
+    clean = cleaned(volts, w.step)
+    trace = _trace(w, clean)
+    if clean.wild.any():
+        alone = _only_noise(trace) or (level is not None and not trace.bottom < level < trace.top)
+        pulses = trace.bridged if alone else logic_pulses(volts, clean)
+        trace = _trace(w, clean.restored(volts, pulses))
+    return _with_signal(w, trace, clean.band)
+
+
+def calm(w: Waveform, *, may_clip: bool = False, timing: bool = False) -> tuple[Waveform, Trace]:
+    """As `moving`, but a slow wave under heavy noise is averaged into fewer samples first.
+
+    Fast ripple counts as noise in `timing`, and under peak detection, which exaggerates it.
+    """
+    trace, band = _steady(w, may_clip=may_clip)
+    count = _calming_count(trace, ripple_too=timing or band > 0)
+    if count < 2 or band > trace.span:
+        return w, _with_signal(w, trace, band)
+    means = block_means(trace.volts, count)
+    w = w.with_volts(means)
+    # Ripple may be the scope's or the wave's own, so it stays as doubt.
+    ripple = max(0.0, _fast_part(trace, count)[0] - 1.5 * trace.noise)
+    w = replace(
+        w,
+        offset_error=w.offset_error + ripple,
+        difference_error=w.difference_error + 2 * ripple,
+        interval=w.interval * count,
+        start=w.start + w.interval * (count - 1) / 2,
+        step=0.0,
+    )
+    clean = Cleaned(means, np.zeros(len(means), np.bool_), noise_of(means, 0.0), 0.0)
+    return w, _with_signal(w, _trace(w, clean), 0.0)
+
+
+def _calming_count(trace: Trace, *, ripple_too: bool) -> int:
+    spread = float(trace.volts.std())
+    rough = max(ROUGH * spread, trace.step)
+    noisy = rough < trace.noise < 0.85 * spread
+    ripple = _fast_part(trace, len(trace.volts) // 100)[0] if ripple_too else 0.0
+    if not noisy and not rough < ripple < 0.7 * spread:
+        return 1
+    period = repeat_period(trace.volts, trace.noise)
+    if period is None:
+        return 1
+    count = int(period.value / CALM_CYCLE)
+    usual, whole = _fast_part(trace, count)
+    # Noise and ripple are everywhere. What is large only here and there is an edge or a pulse.
+    if usual < rough or whole > min(2.5 * usual, max(0.6 * spread, 1.3 * trace.noise)):
+        return 1
+    means = block_means(trace.volts, count)
+    # Skipped cycles repeat group by group, and their means would still swing from one to the next.
+    return count if rms(np.diff(means)) < 0.55 * means.std() else 1
+
+
+def _fast_part(trace: Trace, count: int) -> tuple[float, float]:
+    """What the means of each `count` samples leave out: its usual size, and its r.m.s. value."""
+    if count < 2:
+        return 0.0, 0.0
+    means = block_means(trace.volts, count)
+    places = np.arange(0, len(trace.volts), 1 + len(trace.volts) // 2000 * 2)
+    slow = np.interp((places + 0.5) / count - 0.5, np.arange(len(means)), means)
+    fast = trace.volts[places] - slow
+    return 1.48 * middle(np.abs(fast)), rms(fast)
+
+
+def _steady(w: Waveform, *, may_clip: bool) -> tuple[Trace, float]:
+    volts = _samples(w, may_clip=may_clip)
+    clean = cleaned(volts, w.step)
+    trace = _trace(w, clean)
+    if len(trace.bridged) >= LONE_PULSE and _only_noise(trace):
+        begins, ends = runs(clean.wild & (np.abs(volts - clean.volts) > trace.span))
+        long = ends - begins >= LONE_PULSE
+        trace = _trace(w, clean.restored(volts, ranges(begins[long], ends[long])))
+    return trace, clean.band
+
+
+def _samples(w: Waveform, *, may_clip: bool) -> Samples:
     volts = np.asarray(w.volts, dtype=np.float64)
     if len(volts) < FEWEST_SAMPLES:
         raise BenchError(f"{len(volts)} samples are too few to measure. Capture a longer window.")
-    bottom, top = float(volts.min()), float(volts.max())
-    if not math.isfinite(top - bottom):
+    if not math.isfinite(float(volts.max()) - float(volts.min())):
         raise Overload("the waveform holds samples that are not finite. Capture it again.")
     if w.clipped and not may_clip:
         raise Overload("the waveform is clipped. Use a wider vertical range.")
-    scatter = _scatter(volts, w.step)
+    return volts
+
+
+def _trace(w: Waveform, clean: Cleaned) -> Trace:
     rounding = w.step / math.sqrt(12)
     # A level on the border of two codes scatters by half a code with no dither at all.
-    dither = max(0.0, (scatter / w.step) ** 2 - 0.25) if w.step else 0.0
+    dither = max(0.0, (clean.scatter / w.step) ** 2 - 0.25) if w.step else 0.0
     stuck = rounding * math.exp(-2 * math.pi**2 * dither)
-    return Trace(volts, bottom, top, w.step, max(scatter, rounding), stuck)
+    bottom, top = float(clean.volts.min()), float(clean.volts.max())
+    noise = max(clean.scatter, rounding)
+    return Trace(clean.volts, bottom, top, w.step, noise, stuck, np.flatnonzero(clean.wild))
 
 
-def moving(w: Waveform, *, may_clip: bool = False) -> Trace:
-    """The trace of a waveform that must hold more than noise."""
-    trace = examine(w, may_clip=may_clip)
+def _with_signal(w: Waveform, trace: Trace, band: float) -> Trace:
+    if band > trace.span:
+        raise NoSignal(
+            f"no signal that the samples resolve: they swing by {band:.3g} V from one to the "
+            "next, as peak detection shows noise or a faster wave"
+        )
     if _only_noise(trace):
         if w.clipped:
             raise Overload("the waveform is off the screen. Use a wider vertical range.")
         raise NoSignal(f"no signal: only {trace.span:.3g} V of noise about {trace.at(0.5):.3g} V")
     return trace
-
-
-def middle(values: Samples) -> float:
-    """The upper median, at a fraction of np.median's cost."""
-    return float(np.partition(values, len(values) // 2)[len(values) // 2])
-
-
-def rms(values: Samples) -> float:
-    return math.sqrt(float(np.square(values).sum()) / len(values))
-
-
-def transitions(volts: Samples, below: float, above: float) -> tuple[Indices, Indices]:
-    """A Schmitt trigger: the last sample before each change of side, and the first after it."""
-    side = (volts > above).view(np.int8) - (volts < below).view(np.int8)
-    decided = np.flatnonzero(side)
-    sides = side[decided]
-    changes = np.flatnonzero(sides[1:] != sides[:-1])
-    return decided[changes], decided[changes + 1]
-
-
-def _scatter(volts: Samples, step: float) -> float:
-    """Noise from second differences, which ignore slopes; the large ones are edges."""
-    bends = np.abs(volts[2:] - 2 * volts[1:-1] + volts[:-2])
-    quiet = bends[bends <= max(6 * middle(bends), 2.5 * step)]
-    return rms(quiet) / math.sqrt(6)
 
 
 def _only_noise(trace: Trace) -> bool:

@@ -86,6 +86,9 @@ class ScopeSpec:
         )
 
     def difference_error(self, vertical: Vertical, swing: float) -> float:
-        """Vendors state gain in full scale, so the part of the screen left unused counts too."""
+        """Vendors state gain in full scale, so the part of the screen left unused counts too.
+
+        `Waveform.difference_bound` adds the rest, which makes one bound for any two levels.
+        """
         unused = max(0.0, vertical.full_scale - swing)
         return self.cursor * vertical.full_scale + self.gain_error(vertical) * unused

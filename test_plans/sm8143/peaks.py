@@ -23,10 +23,11 @@ def _crest(volts: Samples, cycle: float) -> Reading:
 
 
 def _through_scope(height: Reading, wave: Waveform) -> Reading:
-    return height.widened(expanded(wave.gain_error * height.value, wave.difference_error))
+    return height.widened(expanded(wave.difference_bound(height.value)))
 
 
 def peak_to_peak(wave: Waveform) -> Reading:
+    wave = signals.without_spikes(wave)
     cycle = 1 / (signals.frequency(wave).value * wave.interval)
     top, bottom = _crest(wave.volts, cycle), _crest(-wave.volts, cycle)
     both = Reading(top.value + bottom.value, top.uncertainty + bottom.uncertainty, "V")
@@ -41,5 +42,6 @@ def peak_of_chv(rig: Rig, mean: Reading, lamp: Waveform) -> tuple[Reading, Wavef
     )
     wave = Measure(rig).capture(["CHV"], 5.2 * period, 10_000, spans=spans)["CHV"]
     cycle = period / wave.interval
-    whole = wave.volts[: round(len(wave.volts) // cycle * cycle)]
-    return mean + _through_scope(_crest(wave.volts - whole.mean(), cycle), wave), wave
+    volts = signals.without_spikes(wave).volts
+    whole = volts[: round(len(volts) // cycle * cycle)]
+    return mean + _through_scope(_crest(volts - whole.mean(), cycle), wave), wave

@@ -9,8 +9,9 @@ import numpy as np
 
 from bench import signals
 from bench.captures import read_capture
+from instruments.errors import NoSignal
 from tests.bench.signals import waves
-from tests.bench.signals.cases import CASES, SHAPES, trials
+from tests.bench.signals.cases import CASES, SHAPES, SPOILED, spoiled_trial, trials
 
 TRIALS = 200
 
@@ -29,6 +30,22 @@ def coverage():
         print(line)
 
 
+def wild_samples():
+    print(f"of {TRIALS} captures with wild samples: a figure moved beyond its uncertainty, or lost")
+    for kind in SPOILED:
+        moved = lost = 0
+        for seed in range(TRIALS):
+            clean, spoiled = spoiled_trial(kind, seed)
+            for measure in (signals.frequency, signals.peak_to_peak):
+                try:
+                    found = measure(spoiled)
+                except NoSignal:
+                    lost += 1
+                else:
+                    moved += abs(found.value - measure(clean).value) > found.uncertainty
+        print(f"{kind:34}{moved:9}{lost:9}")
+
+
 def measuring():
     rng = np.random.default_rng(0)
     turns = waves.phase(rng, 17, 10_000)
@@ -36,7 +53,7 @@ def measuring():
     shapes["dimmed"] = partial(waves.lamp, lit=3, group=7)
     for name, shape in shapes.items():
         w = waves.scope(rng, shape(turns), noise=0.7)
-        for measure in (signals.peak_to_peak, signals.frequency, signals.duty):
+        for measure in (signals.peak_to_peak, signals.frequency, signals.duty, signals.spikes):
             seconds = fastest(partial(measure, w), 30)
             print(f"{measure.__name__} of a {name} wave, 10,000 points: {seconds * 1e3:.1f} ms")
 
@@ -55,3 +72,4 @@ if __name__ == "__main__":
     measuring()
     reading()
     coverage()
+    wild_samples()

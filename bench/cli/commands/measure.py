@@ -9,7 +9,7 @@ from reports.errors import Refused
 
 
 def command(
-    file: Annotated[Path, typer.Argument(help="A scope's .csv or .bin file, or an .xlsx of one.")],
+    file: Annotated[Path, typer.Argument(help="A scope's CSV or binary file, or an .xlsx.")],
     as_json: Annotated[bool, typer.Option("--json", help="Print JSON.")] = False,
     plot: Annotated[
         Path | None, typer.Option(metavar="PNG", help="Also draw the channels to this file.")

@@ -62,6 +62,13 @@ FORMATS = {
         ),
         "CH1",
     ),
+    "words for units": (rows("{t:.6f}e6,{v:.2f}e3", "Time in microseconds,Lamp in mV\n"), "Lamp"),
+    "units in the settings": (
+        rows("{t:.6f}e3,{v:.2f}e3", "Horizontal Units,ms\nVertical Units,mV\nTIME,CH2\n"),
+        "CH2",
+    ),
+    "a setting just above the samples": (rows("{t:.6f},{v:.2f}", "Timebase (ms),5\n"), "CH1"),
+    "time runs backwards": ("t,Lamp\n" + "".join(PLAIN.splitlines(True)[:0:-1]), "Lamp"),
     "times rounded to 3 figures": (rows("{t:.2E},{v:.2E}"), "CH1"),
     "times rounded to milliseconds": (rows("{t:.3f},{v:.1f}"), "CH1"),
 }
@@ -123,7 +130,7 @@ REFUSALS = {
     "picture": (b"\x89PNG\r\n\x1a\n\x00\x00\x00\rIHDR" + bytes(range(256)), "neither readable"),
     "other table": (rows("{n},Ann,{v}", "part,operator,value\n"), "counts rows"),
     "short binary": (binary()[:-10], "cut short"),
-    "newer binary": (binary(b"RG03"), "RG03 is not read"),
+    "newer binary": (binary(b"RG03"), "neither readable text nor a capture that RigolWFM reads"),
     "cut in a number": (PLAIN[:-6], "line 1001: the file is cut short"),
     "cut in a time": (PLAIN[: PLAIN.rindex(",") - 5], "line 1001: the file is cut short"),
     "short of its length": ("".join(tektronix().splitlines(True)[:600]), "600 samples of"),

@@ -1,5 +1,7 @@
 """Each case draws a wave and returns what was measured on it with the true value."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from bench import signals
@@ -149,3 +151,30 @@ def trials(name, count, **settings):
         reading, true = CASES[name](rng, lambda volts, rng=rng: waves.scope(rng, volts, **settings))
         rows.append((abs(reading.value - true), reading.uncertainty, true))
     return np.array(rows).T
+
+
+def _dimmed(rng, lit=None):
+    return _lamp(rng, lambda volts: volts, 2, lit)[0]
+
+
+def _steady(name):
+    return lambda rng: 100 * SHAPES[name](waves.phase(rng, 10 ** rng.uniform(0.4, 2)))
+
+
+SPOILED = {name: _steady(name) for name in ("square", "sine", "trapezoid", "triangle", "overshoot")}
+SPOILED |= {"dimmed": _dimmed, "one lit": lambda rng: _dimmed(rng, lit=1)}
+SPOILED["bursts"] = lambda rng: waves.converter(phase(rng, rng.uniform(30, 60)))
+
+
+def spoiled_trial(kind, seed):
+    """A capture, and the same with up to five runs of wild samples, of any size and either sign."""
+    rng = np.random.default_rng(seed)
+    clean = waves.scope(rng, SPOILED[kind](rng), exact=True)
+    volts = clean.volts.copy()
+    for _ in range(rng.integers(1, 6)):
+        width = rng.choice([1, 1, 1, 2, 2, 3, 4])
+        at = rng.choice([0, POINTS - width, *rng.integers(0, POINTS - width, 6)])
+        volts[at : at + width] += rng.choice([-200, 200]) * 10 ** rng.uniform(
+            -1.3, rng.choice([1, 4])
+        )
+    return clean, replace(clean, volts=volts)
