@@ -36,10 +36,10 @@ def place(steps: Sequence[Step], router: Router) -> dict[Step, Placement]:
         others = [each for each in step.conditions.items() if each[0] != "vdd"]
         alike[step.family or step.test, *others].append(step)
     for corners in alike.values():
-        volts, first = [float(step.at["vdd"]) for step in corners], corners[0]
+        first = corners[0]
         is_barred = all(router.vdd_lacks(s.setup, float(s.at["vdd"])) for s in corners)
         if is_barred and router.stand_in_vdd and _may_stand_in(first):
-            moved = _moved(first, router.stand_in_vdd, volts)
+            moved = _moved(first, router.stand_in_vdd)
             placements[first] = Placement(placements[first].lacks, moved, _lacks(moved, router))
     return placements
 
@@ -57,7 +57,8 @@ def _may_stand_in(step: Step) -> bool:
     return "vdd" not in step.parameters and all(row.enforces != "vdd" for row in step.rows)
 
 
-def _moved(step: Step, vdd: float, own: list[float]) -> Step:
+def _moved(step: Step, vdd: float) -> Step:
+    own = [float(corner.get("vdd", step.at["vdd"])) for corner in step.rows[0].corners()]
     at = {**step.at, "vdd": vdd}
     covered = min(own) <= vdd <= max(own)
     corners = " and ".join(f"{volts:g}" for volts in sorted(set(own)))

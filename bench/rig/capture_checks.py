@@ -2,10 +2,12 @@
 
 from __future__ import annotations
 
+import math
 from collections.abc import Callable, Mapping
 
 import numpy as np
 
+from bench import signals
 from bench.rig.relay_check import FixtureFault, read_inputs
 from bench.rig.rig import Rig
 from bench.wiring.ruled_out import SAFE_VOLTS
@@ -14,6 +16,29 @@ from instruments.reading import Waveform
 HIGH_VOLTS = 3 * SAFE_VOLTS
 # Of an output's swing. The storage net averages 0.64 under a sine, and an output itself 0.5.
 LEAST_MEAN = 0.57
+
+
+def note_overstress(rig: Rig, waves: Mapping[str, Waveform]) -> None:
+    """Measurements leave a spike out, so one that passes a pin's rating is reported here."""
+    sheet = rig.datasheet
+    for net, wave in waves.items():
+        unrated = sheet.ratings[sheet.storage] if net in sheet.switched else None
+        rating = sheet.ratings.get(net, unrated)
+        if rating is None or net in rig.warnings:
+            continue
+        allowed = rating.printed(rig.vdd)
+        if allowed.holds(wave.volts.min()) and allowed.holds(wave.volts.max()):
+            continue
+        for spike in signals.spikes(wave):
+            # What is off the screen is at least that far out.
+            doubt = 0.0 if wave.clipped else wave.level_bound(spike.volts)
+            if not allowed.holds(spike.volts - math.copysign(doubt, spike.volts)):
+                rig.warnings[net] = (
+                    f"A spike of {spike.volts:.3g} V{' or more' * wave.clipped} on {net} is beyond "
+                    f"its absolute rating ({rating.min} to {rating.max} V). It may have "
+                    "harmed the part, or be the probe's: check its ground lead."
+                )
+                break
 
 
 def prove_storage_leads(

@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench import signals
-from bench.rig.capture_checks import HIGH_VOLTS, prove_storage_leads
+from bench.rig.capture_checks import HIGH_VOLTS, note_overstress, prove_storage_leads
 from bench.rig.relay_check import MAINS_PERIOD, SHORTEST_MEAN
 from bench.rig.rig import Rig
 from bench.wiring.graph import channel_of
@@ -65,12 +65,12 @@ class Lamp:
     @property
     def half_cycles(self) -> int:
         """How often the common side turns."""
-        volts = self.common.volts
+        volts = signals.without_spikes(self.common).volts
         middle = max((volts.min() + volts.max()) / 2, volts.min() + DARK_VOLTS)
         return int(np.count_nonzero(np.diff(volts > middle)))
 
     def lit_share(self, group: int) -> Reading:
-        if self.is_dark and np.ptp(self.common.volts) < 2 * DARK_VOLTS:
+        if self.is_dark and np.ptp(signals.without_spikes(self.common).volts) < 2 * DARK_VOLTS:
             return Reading(0.0, 0.0)  # with every lamp dark, a chip may rest COM as well
         return signals.lit_share(self.wave, self.common, group)
 
@@ -195,6 +195,7 @@ class Measure:
         shrinkable = set(nets) - given.keys()
         for _ in range(RANGING_TRIES):
             waves = self._shoot(ranges, duration, points, trigger, stimulus)
+            note_overstress(self._rig, waves)
             better = {net: _reranged(waves[net], ranges[net], net in shrinkable) for net in nets}
             if better == ranges:
                 if not (trigger or stimulus):

@@ -35,6 +35,7 @@ class Rig:
         self.port = ChipPort(self.rack, self.circuit, self.generator)
         self.chip = chip.driver(self.port)
         self.memory: dict[object, Any] = {}  # what plans share
+        self.warnings: dict[str, str] = {}  # for the record, by net
         self.routes: dict[frozenset[int], Route] = {}  # those that were used
         self._hands: Connector = hands
         self._wires: Connector = safety.wires

@@ -51,6 +51,7 @@ class UnitRun:
         self._first_of_test = 0
         self._errors: list[BaseException] = []  # of the present test
         self._is_finished = False
+        self._earlier_rig = session.rig
         self._clock_at_start: dict[str, float] = {}
         options, file = session.options, session.rack.bench.file
         self.record = Record(
@@ -277,6 +278,8 @@ class UnitRun:
             self._files.write_reports()
 
     def _log_facts(self) -> None:
+        if self.session.rig is not self._earlier_rig:
+            self.record.warnings = list(self.session.rig.warnings.values())
         if self._files:
             self._files.log(lambda journal: journal.update(self.record))
 

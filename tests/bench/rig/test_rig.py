@@ -3,15 +3,19 @@
 import contextlib
 import math
 
+import numpy as np
 import pytest
 
 from bench.chips.finding import find_chip
+from bench.plugin.tester import with_tester
 from bench.rig.measure import Measure
-from bench.run.options import Options
+from bench.run.options import Options, Unit
 from bench.run.session import Session
 from bench.wiring.lacks import Unavailable
 from bench.wiring.setups import Setup
 from instruments.errors import Unsafe
+from instruments.keysight_infiniivision import InfiniiVision
+from reports.summary import explanation
 
 CHIP = find_chip("hv856")
 NOMINAL = CHIP.datasheet.nominal
@@ -127,3 +131,25 @@ def test_the_scope_ranges_itself(rig, span):
 def test_a_setup_that_the_wiring_cannot_make_names_what_is_missing(rig, setup, missing):
     with pytest.raises(Unavailable, match=missing):
         rig.plan(setup, NOMINAL)
+
+
+@pytest.mark.parametrize(("spike", "warned"), [(450.0, 1), (-40.0, 1), (112.0, 0)])
+def test_a_spike_moves_no_result_and_is_reported_if_it_passes_a_rating(monkeypatch, spike, warned):
+    capture, once = InfiniiVision.capture, []
+
+    def spiked(scope, channels, duration, *rest):
+        waves = capture(scope, channels, duration, *rest)
+        if duration > 0.01 and once and once.pop():
+            waves[1].volts[np.argmin(np.convolve(waves[1].volts, np.ones(41), "valid")) + 20] = (
+                spike
+            )
+        return waves
+
+    def work(tester):
+        once.append(True)
+        return tester.test(Unit()), tester.test(Unit())
+
+    monkeypatch.setattr(InfiniiVision, "capture", spiked)
+    first, second = with_tester(CHIP, Options(rows=frozenset({"vlamp"})), work)
+    assert (first.verdict, len(first.warnings), second.warnings) == ("partial", warned, [])
+    assert (f"spike of {spike:g} V on EL1" in explanation(first)) == bool(warned)
