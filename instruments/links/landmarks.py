@@ -17,6 +17,8 @@ Send = Callable[[bytes, float], float]  # a message and its timeout; gives the r
 _TAIL = 120  # bytes of a line; a block that was cut short may come before them
 # Rigol keeps bits 1 and 6 at zero. Bit 7 sets these apart from small counts and flags.
 _MASKS = tuple(mask for mask in range(128, 256) if not mask & 0b0100_0010)
+# Words, IEEE 488.2's four fields after a short name such as HP, or all in one: KORADKA3005PV2.0.
+_IDENTITY = rb"(?i)(?:[A-Z]{3}[ -\xff]*[, ]|^[A-Z](?:[^,]*,){3}|^[A-Z]{3,}\d)[ -\xff]+\0*$"
 
 
 class Landmark:
@@ -35,8 +37,13 @@ class Landmark:
         """The answer that was reached may have been an earlier one's, with ours still to come."""
         if message == self._question and self._fits(reply):
             self._known = reply
-        elif reply == self._known and self._question not in message.upper():
+        elif self._is_answer(reply) and self._question not in message.upper():
             raise Garbled("it belongs to an earlier question")
+
+    def _is_answer(self, reply: bytes) -> bool:
+        """Reopening a serial port drops what had come so far, so either may lack its start."""
+        short, long = sorted((reply, self._known or b""), key=len)
+        return long.endswith(short) and 2 * len(short) > len(long)
 
     def _ask(self, port: Port, send: Send, seconds: float) -> list[bytes]:
         """Returns the lines that came before the answer."""
@@ -57,7 +64,7 @@ class ScpiLandmark(Landmark):
     """
 
     def __init__(self) -> None:
-        super().__init__(b"*IDN?", rb"[A-Za-z]{3}[ -~]*[, ][ -~]+$")
+        super().__init__(b"*IDN?", _IDENTITY)
         self._masks = itertools.cycle(secrets.SystemRandom().sample(_MASKS, len(_MASKS)))
         self._has_mask = self._is_unproven = False
 

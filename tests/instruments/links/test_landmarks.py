@@ -6,11 +6,13 @@ from contextlib import suppress
 
 import pytest
 
-from instruments.links.landmarks import ScpiLandmark
+from instruments.links.landmarks import Landmark, ScpiLandmark
 from instruments.links.ports import Garbled
 
 
 class Slow:
+    identity = b"ACME,BOX,1,1"
+
     def __init__(self, chance, seed):
         self.chance, self.random, self.owed, self.mask = chance, random.Random(seed), deque(), b""
 
@@ -18,7 +20,7 @@ class Slow:
         if message.startswith(b"*ESE "):
             self.mask = message[5:]
         else:
-            self.owed.append({b"*IDN?": b"ACME,BOX,1,1", b"*ESE?": self.mask}.get(message, message))
+            self.owed.append({b"*IDN?": self.identity, b"*ESE?": self.mask}.get(message, message))
 
     def line(self, deadline=None):
         if not self.owed or self.random.random() < self.chance:
@@ -46,3 +48,24 @@ def test_no_run_of_timeouts_and_new_processes_gives_a_wrong_number(chance, monke
                 is_in_step = True
     assert len(answered) > 500
     assert all(question == reply for question, reply in answered)
+
+
+@pytest.mark.parametrize(
+    "identity",
+    [b"HP,6632B,0,1", b"B&K,9130,0,1.0", b"KORADKA3005PV2.0", b"Acme\xae,P1,0,1", b"Acme,P1,0,1\0"],
+)
+def test_an_identity_of_any_usual_form_is_reached(identity):
+    instrument = Slow(0, 0)
+    instrument.identity = identity
+    instrument.owed += [b"+3.3E+00,+1.2E-02,0,1", b"ON"]
+    ScpiLandmark().reach(instrument, instrument.send, 1, 1)
+    assert not instrument.owed
+
+
+def test_an_identity_that_a_reopened_port_cut_short_still_shows_the_next_to_be_stale():
+    instrument, landmark = Slow(0, 0), Landmark(b"*IDN?", b",BOX,")
+    instrument.owed.append(instrument.identity[2:])
+    landmark.reach(instrument, instrument.send, 1, 1)
+    with pytest.raises(Garbled, match="an earlier question"):
+        landmark.check(b"LAB?", instrument.line())
+    landmark.check(b"OUTP?", b"1")  # though the identity ends so
