@@ -19,7 +19,7 @@ _EVERYDAY = {
     "cp1250": b"",
 }
 _UNIT_SIGNS = re.compile(
-    r"(?<![^\W\d])(?:[µ\u03bc][AVsFHW]|[mkKM]?[Ω\u2126]|°C|\u2103|cd/m²)(?![^\W\d])"
+    r"(?<![^\W\d])(?:[µ\u03bc][AVsFHW]|[mkKM]?[Ω\u2126]|°C|[\u2103\u3380-\u33c1]|cd/m²)(?![^\W\d])"
 )
 _OTHER_SIGNS = re.compile(
     r"[±\u2013] ?\d| [×\u2013] |(?<=[\t,;|])[\u2013\u2014](?=[\t,;|])|(?<=[!-~])[\u2019\xa0…†‡]"
@@ -53,7 +53,7 @@ def _sense(text: str, page: str) -> float:
     codes = (sign.encode(page, "replace") for sign in text if not sign.isascii())
     everyday = [code for code in codes if re.fullmatch(_EVERYDAY[page], code, re.DOTALL)]
     # An accent and the plain letter after it make a double byte too, so that counts for less.
-    return 3 * units + others + sum(1.9 if code[1] > 0x7F else 0.9 for code in everyday)
+    return 3 * units + 2 * others + sum(1.9 if code[1] > 0x7F else 0.9 for code in everyday)
 
 
 def _word_sense(word: str) -> int:

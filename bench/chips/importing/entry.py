@@ -94,7 +94,7 @@ class EntryReader:
             if self.has_points and (grouped := _THOUSANDS.fullmatch(cell)):
                 cell = cell.replace(",", "")
                 entry.notes.append(f"{grouped[0]} is taken as {cell}")
-            if not cells.is_nothing(cell):
+            if not cells.is_nothing(cell) and (side, cell) != ("max", "∞"):
                 printed[side] = cell
                 marks = [*marks, *self.header.marks[index]]
                 headed += [self.header.units[index]] if index in self.header.units else []
@@ -107,6 +107,9 @@ class EntryReader:
         self._keep(entry, "unit", marks)
         said = SIDE.search(unit_cell)
         unit_cell = SIDE.sub("", unit_cell)
+        if unit_cell.startswith("±"):
+            printed = {side: f"±{cell.removeprefix('±')}" for side, cell in printed.items()}
+            unit_cell = unit_cell[1:].strip()
         if supply := _TIMES_SUPPLY.fullmatch(unit_cell):
             printed = {side: f"{cell} × {supply[1]}" for side, cell in printed.items()}
             unit_cell = "V"

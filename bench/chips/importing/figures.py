@@ -17,6 +17,8 @@ from reports.tables.quantities import split_quantity, unit_power
 
 PLUS_MINUS = re.compile(r"(?:±|\u2213|(?<!V)\+ ?/? ?[-\u2212\u2013]) ?")
 _RANGE = re.compile(r" to |(?<=[\w)]) ?(?:[~\uff5e\u301c…]|\.\.\.?) ?")
+_EACH_WAY = re.compile(r"(-[\d.,]+) ?/ ?(\+[\d.,]+)|(\+[\d.,]+) ?/ ?(-[\d.,]+)")
+_IN_THOUSANDS = re.compile(r"[1-9]\d{0,2} 0\d\d(?: 0\d\d)*")  # no second figure starts so
 _COMPARED = re.compile(r"(?:(?P<max>[<≤\u2266]=?)|(?P<min>[>≥\u2267]=?)) ?")
 _TEN_TO_THE = re.compile(rf"(?:(?<=\d) ?[x×*·] ?|^(?=10⁻))10(⁻?[{RAISED_DIGITS}]+)")
 _MAY_BE_POWER = re.compile(rf"(?<![\d.,])(?:10(?!¹$)[{RAISED_DIGITS}]+|2(?:[⁶⁷⁸⁹]|[¹²³].))$")
@@ -26,11 +28,17 @@ _PREFIX = re.compile("[pnuµ\u03bcmkKMG]")
 
 def split_figure(cell: str, footnotes: Mapping[str, str]) -> tuple[str, list[str]]:
     """A figure and its marks. What looks like a power is a mark only if it has a footnote."""
+    if re.match("[^A-Za-z]*; ", cell):
+        raise Refused(f"{cell!r} may be two figures or more. Give each its own line.")
     if _TEN_TO_THE.search(cell):
         cell = _TEN_TO_THE.sub(
             lambda f: f"{'' if f.start() else 1}e{f[1].translate(LOWERED)}", cell
         )
     text, marks = split_marks(cell)
+    if re.fullmatch("0x[0-9A-Fa-f]{1,12}", text):
+        text = str(int(text, 16))
+    elif ends := _EACH_WAY.fullmatch(text.translate(MINUS)):
+        text = f"{ends[1] or ends[4]} to {ends[2] or ends[3]}"
     power = _MAY_BE_POWER.search(split_marks(cell, raised=False)[0])
     if power and marks[0] not in footnotes:
         raise Refused(f"{cell!r} may be a power or have a footnote. Write it like 1e6, or 10(6).")
@@ -48,7 +56,7 @@ def unit_within(cells: Mapping[str, str]) -> str | None:
             return "V"
         last = PLUS_MINUS.split(_RANGE.split(cell)[-1])
         for part in last if cell.endswith("%") and len(last) == 2 and last[0] else last[::-1]:
-            found = re.fullmatch(r"[^\w]*[\d.,]+(?:[eE][-+]?\d+)? ?([^\d.,].*)", part)
+            found = re.fullmatch(r"[^\w]*[\d.,]+(?:[eE][-+]?\d+)?+ ?([^\d.,].*)", part)
             if found and not _PREFIX.fullmatch(found[1]) and not names_in(part):
                 return found[1]
     return None
@@ -130,7 +138,7 @@ class Figures:
         is_word = cell.upper() in ("DC", "TBD", "∞") or (is_prose(cell) and "=" not in cell)
         if is_word or not split_marks(cell)[0]:
             raise NoNumber(f"{cell!r} stands in place of a figure.")
-        if re.search(r"\d \d", cell):
+        if re.search(r"\d \d", cell) and not _IN_THOUSANDS.fullmatch(cell):
             raise Refused(f"{cell!r} may be two figures. Give each its own line, with no spaces.")
         if not names_in(cell):
             return float(self._number(cell))
@@ -155,6 +163,12 @@ class Figures:
     def _by_sign(self, figures: dict[str, Figure]) -> dict[str, Figure]:
         """Older tables order negative currents by their size: min -20, max -100."""
         numbers = [each for each in figures.values() if isinstance(each, float) and each < 0]
+        bounds = figures.keys() - {"typ"}
+        if len(numbers) == len(figures) == len(bounds) == 1 and scale_of(self._unit)[0] == "A":
+            self.notes.append(
+                f"its negative {bounds.pop()} is taken with its sign. If the table bounds the "
+                "current's size, exchange min and max"
+            )
         falling = all(one > two for one, two in itertools.pairwise(numbers))
         if len(figures) < 2 or len(numbers) < len(figures) or not falling or self.open:
             return figures

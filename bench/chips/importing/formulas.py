@@ -27,6 +27,7 @@ _TOKEN = re.compile(
     rf" ?(?:(?P<number>[.,]?\d[\d.,]*(?:[eE][-+]?\d+)?)(?P<percent> ?%(?: ?of)?)?"
     rf"|(?P<name>{_NAME}|µ[A-Za-z]+)|(?P<sign>[-+*/()]))"
 )
+_WITH_SHARE = re.compile(rf"(?P<whole>(?:[\d.,]+[ *]?)?(?:{_NAME})) ?(?P<share>[-+] ?[\d.,]+ ?%)")
 _BELOW_GROUND = re.compile(r"V(?:SS|S?-|CC-) ?= ?-\d|\bV[A-Z]*±? ?= ?±|^VSS\b[^|]*\|.*\|-[1-9]")
 _OPERATORS: dict[type, Callable[[Fraction, Fraction], Fraction]] = {
     ast.Add: operator.add,
@@ -132,6 +133,10 @@ def _expression(
 ) -> tuple[str, dict[str, Fraction], dict[str, str]]:
     """The cell as arithmetic on placeholders, and the numbers and symbols that they stand for."""
     text, position = _spelled(cell), 0
+    if share := _WITH_SHARE.fullmatch(text):
+        text = f"{share['whole']}*(1{share['share']})"
+    elif re.search(r"[-+] ?[\d.,]+ ?%(?! ?[*A-Za-z(])", text):
+        raise Refused(f"{cell!r} does not say what the percentage is of. Write it like 0.9 VDD.")
     base, power = scale_of(unit)
     parts: list[str] = []
     numbers: dict[str, Fraction] = {}

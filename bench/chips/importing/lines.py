@@ -29,6 +29,7 @@ class Line:
     continues: bool = False  # has no name of its own
     notes: list[str] = field(default_factory=list)
     fault: str = ""
+    head: Row | None = None  # the line without figures that names it, and may hold its unit
     shift: int | None = None  # how far a second condition has pushed its figures to the right
 
 
@@ -166,6 +167,7 @@ class Section:
         left = self.header.columns.get("symbol") or self.header.columns["parameter"]
         if line.row.cell(left[0]) or (parent and not parent.text["symbol"] and not line.continues):
             self._parent = parent = None
+        line.head = parent.row if parent else None
         source = self._above
         names = ["parameter", "symbol"] if line.continues else []
         names += ["symbol"] if parent and not line.continues else []

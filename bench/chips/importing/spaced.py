@@ -14,10 +14,11 @@ UNCLEAR = "\ufffc"  # stands for the figures of a line that cannot be split
 _CELL = re.compile(r"\S+(?: \S+)*")
 _HEADING = re.compile(r"(?i)(?:test )?\S+(?: ?\(\w+\))?")
 _FIGURE = re.compile(
-    r"[-+±\u2212\u2013]?(?:[\d.,]*\d[KM]?|[\d.]*V(?:DD|CC|SS)(?: ?[+/] ?[\d.]+)?)|[-\u2013\u2014]+"
+    r"[-+±\u2212\u2013]?(?:[\d.,]*\d[KM]?|[\d.]*V(?:DD|CC|SS)(?: ?[+/] ?[\d.]+)?)"
+    r"|[-\u2013\u2014\u2212]+"
 )
 _WORD = re.compile(r"\S*V(?:DD|CC|SS) \+ [\d.]+|\S+")
-_UNIT = re.compile(r"[^\W\d]\S{0,9}|[%°]\S*|[-\u2013\u2014]")
+_UNIT = re.compile(r"[^\W\d]\S{0,9}|[%°]\S*|[-\u2013\u2014\u2212]")
 _OPERATOR = re.compile(r".*[=<>≤≥+×]|to|x|Note|Figure|Table")
 
 

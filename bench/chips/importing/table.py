@@ -15,6 +15,7 @@ from bench.chips.importing.formulas import Names
 from bench.chips.importing.header import Grade, Header, header_at
 from bench.chips.importing.lines import Line, Section, title_among
 from bench.chips.importing.spaced import split_at_spaces
+from bench.chips.importing.stacked import unstacked
 from bench.chips.importing.workbook import as_shown
 from reports.errors import Refused
 from reports.tables.quantities import decimal_mark
@@ -39,7 +40,9 @@ def read_entries(path: Path, choices: Choices) -> tuple[list[Entry], list[str]]:
     """The lines with figures, and what became of the others."""
     sheet = _find_sheet(path, choices.encoding)
     rows, spans = (sheet.rows, {}) if sheet.separator else as_shown(path, sheet)
-    rows = _plain(rows)
+    rows = _plain([part for row in rows for part in unstacked(row)])
+    if len(rows) > MAX_LINES + HEADER_WITHIN:
+        raise Refused(f"{path}: has more than {MAX_LINES} lines of figures. Split it.")
     sections, remarks = _sections(rows, sheet.separator)
     if choices.grades and all(len(section.header.grades) == 1 for section in sections):
         raise Refused(f"{path}: has one set of min, typ and max. Leave --grade out.")
@@ -178,19 +181,39 @@ def _unit_of(section: Section, number: int, grade: Grade) -> tuple[str, str]:
         (i for i in columns if i > min(grade.columns.values())), columns[0] if columns else None
     )
 
-    def unit(line: Line) -> str:
-        return line.row.cell(column).strip('"\u3003')
+    def unit(row: Row) -> str:
+        return row.cell(column).strip('"\u3003')
+
+    def has_own(row: Row) -> bool:
+        figures = {side: cells.split_marks(row.cell(i))[0] for side, i in grade.columns.items()}
+        return unit_within(figures) is not None
 
     line = section.lines[number]
-    figures = {side: cells.split_marks(line.row.cell(i))[0] for side, i in grade.columns.items()}
-    if unit(line) or unit_within(figures):
-        return unit(line), ""
-    above = list(
-        itertools.takewhile(lambda each: each.heading == line.heading, section.lines[number::-1])
-    )
-    own = next((n for n, each in enumerate(above) if not each.continues), len(above)) + 1
-    below = itertools.takewhile(lambda each: each.continues, section.lines[number + 1 :])
-    for other in itertools.chain(above[:own], below, above[own:]):
-        if unit(other):
-            return unit(other), f"the unit {unit(other)!r} is taken from line {other.row.line}"
+    if unit(line.row) or has_own(line.row):
+        return unit(line.row), ""
+    for row in _nearest_first(section.lines, number):
+        if unit(row):
+            return unit(row), f"the unit {unit(row)!r} is taken from line {row.line}"
+        if has_own(row):  # "45 %" beside an empty unit: no merged cell reaches past it
+            break
     return "", ""
+
+
+def _nearest_first(lines: list[Line], number: int) -> Iterator[Row]:
+    """The lines of one parameter, the one that heads them included, and then those above."""
+
+    def goes_on(index: int) -> bool:
+        line = lines[index]
+        return line.continues or (line.head is not None and line.head is lines[index - 1].head)
+
+    below = itertools.takewhile(goes_on, range(number + 1, len(lines)))
+    for index in range(number, -1, -1):
+        if (line := lines[index]).heading != lines[number].heading:
+            break
+        yield line.row
+        if line.head and not (index and line.head is lines[index - 1].head):
+            yield line.head
+        elif goes_on(index):
+            continue
+        yield from (lines[later].row for later in below)
+    yield from (lines[later].row for later in below)

@@ -48,7 +48,7 @@ def read_unit(cell: str, about: str = "") -> tuple[str, str]:
     written = cell[1:-1].strip() if re.fullmatch(r"[(\[][^()\[\]]*[)\]]", cell) else cell
     if is_nothing(written) and not written.isalpha():  # NA is nanoamperes in capitals
         return "", ""
-    if re.search("(?i)resist|impedance", about) and re.fullmatch("[mkKM]?W|K", written):
+    if re.search("(?i)resist|impedance", about) and re.fullmatch("[mkKM]?[WI]|[mkKM]", written):
         raise Refused(f"a resistance in {written!r} has lost its Ω in the copy. Retype the unit.")
     try:
         for spelling, meant, words in _BY_PARAMETER:
@@ -74,7 +74,7 @@ def _spelled(written: str) -> str:
     text = re.sub(r"[\u0400-\u04ff]+", lambda word: _RUSSIAN.get(word[0], word[0]), written)
     text = text.translate(_LOOK_ALIKES).translate(MINUS)
     text = "".join(c if c in "²³µ" else unicodedata.normalize("NFKC", c) for c in text)
-    if base_unit(text) is not None:
+    if base_unit(text) or text.lower() == "v/v":
         return _term(text)
     text = re.sub(r"^([kKMG])(?:S|Sa|samples)/s$|^([kKMG])(?i:sps)$", r"\1\2SPS", text)
     text = re.sub(r"^K(?=SPS|bps|b/s|bit/s|baud)", "k", text.replace("\u2215", "/"))

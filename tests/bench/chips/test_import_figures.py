@@ -49,6 +49,18 @@ def line(folder, cells, more="", name="X,Something", **options):
         (",,5,mm²", "- - 5 mm²"),
         (",,5,MS/s", "- - 5 MSPS"),
         (",,5,nS", "- - 5 ns"),
+        (",±7,±80,uV/V", "-80 7 80 µV/V"),
+        (",1,2,mV/V", "- 1 2 mV/V"),
+        (",,1E-12,", "- - 1e-12"),
+        (",1,2,±LSB", "-2 1 2 LSB"),
+        (",,\u22125/+0,mA", "-5 - 0 mA"),
+        (",,+1/-2,LSB", "-2 - 1 LSB"),
+        ("10 000,1 000 000,,cycles", "10000 1e+06 - cycles"),
+        ("0x10,,0xFF,", "16 - 255"),
+        ("27,,∞,µs", "27 - - µs"),
+        ("VDD - 10%,0.5 VDD + 100%,VCC+10 %,V", "0.9VDD 1VDD 1.1VDD V"),
+        ("VDD - 10% VDD,,VDD + 10% x VDD,V", "0.9VDD - 1.1VDD V"),
+        ('"0.7 ×\nVDD",,"VDD\n+0.3",V', "0.7VDD - 1VDD+0.3 V"),
         ("0.3 x VDD,VDD/2,70% VDD,V", "0.3VDD 0.5VDD 0.7VDD V"),
         ("0.3xVcc,VCC*0.5,2/3 VCC,V", "0.3VDD 0.5VDD 0.666667VDD V"),
         ("V<sub>DD</sub> \u2013 0.4,n/a,\u2014,V", "1VDD-0.4 - - V"),
@@ -123,6 +135,11 @@ def test_a_mark_gets_its_footnote_s_text(tmp_path, note):
         ("VDD/0,,,V", "divides by zero"),
         ("VDD 2,,,V", "not a number"),
         (",10/20,,ns", "does not fit"),
+        (",,VDD/2 + 2%,V", "what the percentage is of"),
+        (",,100 200,V", "may be two figures"),
+        (',,"\u2212\n15",V', "may be two figures"),
+        ('"-\nVDD - 1",,,V', "may be two figures"),
+        (',5,"10\n20",nA', "may be two figures"),
         (",2.7-5.5,,V", "does not fit"),
         (',,"100\n300",nA', "may be two figures"),
         (',,"1,500",Hz', "ambiguous"),
@@ -238,3 +255,29 @@ def test_every_electrical_unit_keeps_its_scale(base):
 def test_a_unit_whose_scale_is_in_doubt_is_refused(unit):
     with pytest.raises(ValueError, match="not a known unit"):
         known_unit(unit)
+
+
+def test_a_percentage_is_of_the_name_before_it(tmp_path):
+    rows, _ = line(tmp_path, "VREF \u2013 2%,,VREF + 2%,V", lets=["VREF=2.5"])
+    assert rows == {"x": "2.45 - 2.55 V"}
+
+
+@pytest.mark.parametrize("unit", ["m", "k", "kI"])
+def test_a_resistance_that_lost_its_sign_is_no_length(tmp_path, unit):
+    with pytest.raises(Refused, match="has lost its Ω"):
+        line(tmp_path, f",45,60,{unit}", name="RDS(on),On-resistance")
+
+
+@pytest.mark.parametrize(
+    ("cells", "is_noted"), [(",,-1.6,mA", True), ("-4,,,mA", True), (",,-80,dB", False)]
+)
+def test_a_lone_negative_current_may_be_bounded_by_its_size(tmp_path, cells, is_noted):
+    assert ("exchange min and max" in line(tmp_path, cells)[1]) is is_noted
+
+
+@pytest.mark.parametrize(
+    ("page", "cells", "expected"),
+    [("cp949", ",1,2,\u3382", "- 1 2 µA"), ("gbk", ",,±2,mV", "-2 - 2 mV")],
+)
+def test_a_sign_or_a_unit_alone_tells_the_code_page(tmp_path, page, cells, expected):
+    assert line(tmp_path, cells, saved_as=page)[0] == {"x": expected}

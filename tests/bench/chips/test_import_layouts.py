@@ -233,3 +233,52 @@ def test_a_printed_table_agrees_with_its_datasheet_file(
     assert {
         name: shown for name, shown in numbers.items() if shown not in transcribed.values()
     } == {}
+
+
+def test_a_unit_comes_from_the_parameters_own_lines_before_any_other(tmp_path):
+    rows, _ = imported(
+        tmp_path,
+        "Characteristic,Symbol,Min,Typ,Max,Unit\n"
+        "Cutoff current,ICEX,-,-,50,nA\n"
+        "Saturation voltage,VSAT,,,,Vdc\n(IC = 10 mA),,-,-,0.2,\n(IC = 50 mA),,-,-,0.3,\n"
+        "Current gain,hFE,,,,-\n(IC = 1 mA),,40,-,-,\n"
+        "Delay,td,,,,\nRising,,-,-,30,\nFalling,,-,-,35,ns\n"
+        "Duty cycle,D,45%,,55%,\nDivider,N,1,,255,\n",
+    )
+    assert list(brief(rows).values()) == [
+        *("- - 50 nA", "- - 0.2 V", "- - 0.3 V", "40 - -"),
+        *("- - 30 ns", "- - 35 ns", "45 - 55 %", "1 - 255"),
+    ]
+
+
+@pytest.mark.parametrize("new_line", ["\n", "<br>"])
+def test_figures_above_each_other_in_a_cell_get_a_row_each(tmp_path, new_line):
+    table = (
+        "Characteristic,Symbol,Min,Typ,Max,Unit\n"
+        '"Offset^TA = 25°C^TA = 85°C",VIO,"-^-","2.0^-","5.0^7.0",mV\n'
+        'Delay,"tPLH^tPHL",,,"-^2","ns^µs"\n'
+        '"Swing^RL = 1k^RL = 2k",VO,"VDD^-0.4",,"5^6",V\n'
+    )
+    rows, _ = imported(tmp_path, table.replace("^", new_line), keep_unread=True)
+    assert brief(rows) == {
+        "vio": "- 2 5 mV",
+        "vio_2": "- - 7 mV",
+        "tplh": "external",
+        "tphl": "- - 2 µs",
+        "vo": "external",
+    }
+    assert rows["vio_2"]["parameter"] == "Offset TA = 85°C"
+
+
+def test_a_minus_sign_that_stands_alone_between_spaces_is_never_dropped(tmp_path):
+    header = "Symbol Parameter Min Typ Max Unit\n"
+    with pytest.raises(Refused, match="which figure is which"):
+        imported(tmp_path, f"{header}IIL Input current \u2212 10 - - µA\n")
+    rows, _ = imported(tmp_path, f"{header}ICC Supply current \u2212 \u2212 3 mA\n")
+    assert brief(rows) == {"icc": "- - 3 mA"}
+
+
+def test_figures_within_cells_count_towards_the_limit_of_lines(tmp_path):
+    line = '"f = 1\nf = 2",,,"1\n2",V\n'
+    with pytest.raises(Refused, match="more than 500 lines"):
+        imported(tmp_path, "Parameter,Min,Typ,Max,Unit\n" + line * 300)
