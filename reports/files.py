@@ -23,8 +23,8 @@ def save_record(record: Record, path: Path) -> None:
     write_whole(path, to_json(record) + b"\n", durable=True)
 
 
-def load_record(path: Path) -> Record:
-    data = _read_json(path)
+def load_record(path: Path | str) -> Record:
+    data = _read_json(Path(path))
     if not isinstance(data, dict) or type(data.get("format")) is not int or data["format"] < 1:
         raise Refused(f"{path}: not an elbench record. Give the record.json that a run wrote.")
     if data["format"] > 1:

@@ -2,10 +2,11 @@
 
 import re
 import sqlite3
+import tempfile
 import threading
 import time
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import closing, contextmanager
 from datetime import UTC, datetime, timedelta
 from pathlib import Path
 
@@ -35,10 +36,15 @@ class StoreUnavailable(OSError):
     """The store cannot be reached or written just now. Trying again is always safe."""
 
 
+class _ReadOnlyFile(StoreUnavailable):
+    pass
+
+
 class Database:
     def __init__(self, location: Path | Server, *, create: bool) -> None:
         self.name = str(location)
         self._is_file = isinstance(location, Path)
+        self._copy: tempfile.TemporaryDirectory[str] | None = None
         self._engine = (
             _file_engine(location, create=create)
             if isinstance(location, Path)
@@ -52,6 +58,8 @@ class Database:
 
     def close(self) -> None:
         self._engine.dispose()
+        if self._copy:
+            self._copy.cleanup()
 
     @contextmanager
     def reading(self) -> Iterator[sa.Connection]:
@@ -59,15 +67,19 @@ class Database:
             with self._engine.connect() as connection:
                 yield connection
         except sa.exc.DBAPIError as error:
-            if getattr(error.orig, "sqlite_errorname", "") == "SQLITE_NOTADB":
+            code = getattr(error.orig, "sqlite_errorname", "")
+            if code == "SQLITE_NOTADB":
                 raise self._foreign() from None
             reason = " ".join(str(error.orig).split())
             advice = "its disk, and the right to write there" if self._is_file else "the server"
-            raise StoreUnavailable(f"store {self.name}: {reason}. Check {advice}.") from None
+            kind = _ReadOnlyFile if code.startswith("SQLITE_READONLY") else StoreUnavailable
+            raise kind(f"store {self.name}: {reason}. Check {advice}.") from None
 
     @contextmanager
     def writing(self) -> Iterator[sa.Connection]:
         """One transaction, on disk when the block ends."""
+        if self._copy:
+            raise StoreUnavailable(f"store {self.name} is read-only. Check the right to write it.")
         with self.reading() as connection:
             connection.exec_driver_sql(
                 "BEGIN IMMEDIATE" if self._is_file else f"SET LOCAL lock_timeout='{LOCK_SECONDS}s'"
@@ -103,9 +115,25 @@ class Database:
         except StoreUnavailable as error:
             if schema is None:
                 raise
-            raise StoreUnavailable(
-                f"{error} It has schema {schema}: its owner must open it once, to migrate it."
-            ) from None
+            if not isinstance(error, _ReadOnlyFile):
+                raise StoreUnavailable(
+                    f"{error} It has schema {schema}: its owner must open it once, to migrate it."
+                ) from None
+            self._read_a_migrated_copy()
+
+    def _read_a_migrated_copy(self) -> None:
+        """An archive stays as it is, and still opens."""
+        folder = tempfile.TemporaryDirectory(prefix="elbench-store-")
+        path = Path(folder.name) / "copy.sqlite"
+        with self.reading() as connection, closing(sqlite3.connect(path)) as copy:
+            original = connection.connection.driver_connection
+            assert original is not None
+            original.backup(copy)
+        self._engine.dispose()
+        self._engine = _file_engine(path, create=False)
+        with self.writing() as connection:
+            _upgrade(connection)
+        self._copy = folder
 
     def _schema(self, connection: sa.Connection) -> str | None:
         tables = sa.inspect(connection).get_table_names()

@@ -202,6 +202,25 @@ def test_a_damaged_record_does_not_stop_the_migration(tmp_path):
         assert [attempt.serial for attempt in store.attempts()] == ["A", "B"]
 
 
+@pytest.mark.parametrize("create", [True, False])
+def test_a_write_protected_file_of_schema_1_is_read_and_left_alone(tmp_path, monkeypatch, create):
+    records = [unit("A"), unit("B")]
+    path = as_schema_1(fill(tmp_path / "results.sqlite", records))
+    before, connect = path.read_bytes(), sqlite3.connect
+
+    def protected(address, **options):  # file modes do not bind root
+        if str(address).startswith(path.as_uri()):
+            address = f"{path.as_uri()}?mode=ro"
+        return connect(address, **options)
+
+    monkeypatch.setattr(sqlite3, "connect", protected)
+    with open_store(path, create=create) as store:
+        assert list(store.records(store.attempts())) == records
+        with pytest.raises(StoreUnavailable, match="read-only"):
+            store.add(unit("C"))
+    assert path.read_bytes() == before
+
+
 def test_a_reader_who_may_not_migrate_is_told_who_can(postgres):
     records = [unit()]
     as_schema_1(fill(postgres.url, records))

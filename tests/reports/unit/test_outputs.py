@@ -49,7 +49,7 @@ def test_every_output_agrees(tmp_path, case):
     record.conclude(interrupted=verdict == "aborted")
     write_outputs(record, tmp_path)
 
-    assert load_record(tmp_path / "record.json") == record
+    assert load_record(str(tmp_path / "record.json")) == record
     assert list(stated_verdicts(tmp_path).values()) == [verdict] * 5
     assert f"A001: {verdict.upper()}" in terminal_text(record).splitlines()[-1]
     suite = ElementTree.parse(tmp_path / "junit.xml").find("testsuite")
