@@ -37,7 +37,7 @@ PLANS = """
 from bench.plan import Reading, Setup, row
 from bench.procedures.currents import current_at
 from instruments.errors import BenchError
-from test_plans.hv856.setups import UNLOADED, lamps
+from test_plans.hv856.setups import RUNNING, lamps
 
 @row("vcs")
 def test_constant(verify):
@@ -57,7 +57,7 @@ def test_unstated_error(rig, chip, verify):
 def test_blind(verify):
     verify(Reading(256.0, 0.1))
 
-@row("power_on_reset", setup=UNLOADED)
+@row("power_on_reset", setup=RUNNING)
 def test_blames_the_bench(rig, measure, verify):
     if not all(lamp.is_dark for lamp in lamps(rig).values()):
         raise BenchError("a lamp is lit")
