@@ -7,7 +7,8 @@ from typing import NamedTuple
 
 from instruments.accuracy import Accuracy
 from instruments.errors import BenchError, Compliance, InterlockOpen, Overload, SettingRejected
-from instruments.links.scpi import NO_VALUE, ScpiInstrument
+from instruments.links.keithley import KeithleyInstrument
+from instruments.links.scpi import NO_VALUE
 from instruments.reading import Reading
 from instruments.roles import Connection, SourceMeter
 from instruments.sources.outputs import Settings, require_within, switch_off
@@ -52,7 +53,7 @@ class _Forced(NamedTuple):
         return abs(self.level) if self.function == "VOLT" else self.limit
 
 
-class Keithley2450(ScpiInstrument, SourceMeter):
+class Keithley2450(KeithleyInstrument, SourceMeter):
     """Works on the rear triax terminals, where the two lowest ranges are specified."""
 
     identity_pattern = r"MODEL 2450,"
@@ -61,15 +62,6 @@ class Keithley2450(ScpiInstrument, SourceMeter):
         super().__init__(connection)
         self._settings = Settings(self.scpi)
         self._forced: _Forced | None = None
-        try:
-            if (language := self.scpi.query("*LANG?")) != "SCPI":
-                raise BenchError(
-                    f"{connection.label}: its command set is {language[:20]!r}. "
-                    "Choose SCPI under Menu, System Settings, and restart it."
-                )
-        except BaseException:
-            self.close()
-            raise
 
     def reset(self) -> None:
         self._settings.forget()

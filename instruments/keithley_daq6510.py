@@ -6,7 +6,7 @@ import re
 from collections.abc import Collection
 
 from instruments.errors import BenchError, SettingRejected, Unsafe
-from instruments.links.scpi import ScpiInstrument
+from instruments.links.keithley import KeithleyInstrument
 from instruments.roles import Switch
 
 _SLOTS = (1, 2)
@@ -14,7 +14,7 @@ _CLOSED = "*OPC?;:ROUT:MULT:CLOS?"  # *OPC? answers once the contacts have settl
 _ITEM = re.compile(r"([12][0-9]{2})(?::([12][0-9]{2}))?")
 
 
-class DAQ6510(ScpiInstrument, Switch):
+class DAQ6510(KeithleyInstrument, Switch):
     """A channel is 100 * slot + relay. ROUT:CLOS is never sent: it also connects the DMM."""
 
     identity_pattern = r"MODEL DAQ6510,"
@@ -25,7 +25,8 @@ class DAQ6510(ScpiInstrument, Switch):
         return {n: model.strip() for n, model in models.items() if "empty" not in model.lower()}
 
     def reset(self) -> None:
-        super().reset()
+        """No *RST: it opens the relays seconds later, and so perhaps those of the first test."""
+        self.scpi.write(":ABOR")  # a scan that was left running would move relays too
         self.open_all()
 
     def close_relays(self, channels: Collection[int]) -> None:

@@ -3,8 +3,11 @@
 from __future__ import annotations
 
 import math
+from datetime import date
+from typing import NamedTuple
 
 from instruments.accuracy import Accuracy
+from instruments.errors import BenchError
 from instruments.links.scpi import ScpiInstrument
 from instruments.reading import Reading
 from instruments.roles import Connection, Meter
@@ -18,6 +21,16 @@ _RANGES = {  # one year, noise at one cycle
     1000.0: Accuracy(0.0040, 16e-3, 1e-3, 1.5e-3),  # with the 10 mV that self-heating can add
 }
 _OFFERED_CYCLES = (0.02, 0.06, 0.2, 1, 10, 100)
+_AUTOCAL_DEGREES = 2.0  # the figures hold so near to the last autocalibration, for two days
+_ROOM_DEGREES = 3.0  # what 23 +/- 5 C adds to that, where there is none to go by
+_AUTOCAL_TIMEOUT = 40.0
+
+
+class _Moment(NamedTuple):
+    """By the meter's own calendar and thermometer."""
+
+    day: date
+    celsius: float
 
 
 class Keysight34465A(ScpiInstrument, Meter):
@@ -28,11 +41,14 @@ class Keysight34465A(ScpiInstrument, Meter):
         super().__init__(connection)
         self._settings = Settings(self.scpi)
         self._mains: float | None = None
+        self._autocal: _Moment | None = None
 
     def reset(self) -> None:
         self._settings.forget()
-        self._mains = None
+        self._mains = self._autocal = None
         super().reset()
+        if ",34465A," in self.identity().upper():  # a derived driver's model may have none
+            self._autocal = self._autocalibrate()
         self._prepare()
 
     def voltage(self, cycles: float = 1.0) -> Reading:
@@ -52,7 +68,37 @@ class Keysight34465A(ScpiInstrument, Meter):
             raise self.scpi.garbled(":VOLT:RANG?", str(span))
         accuracy = _RANGES[span]
         noise = accuracy.noise / math.sqrt(cycles)
-        return accuracy._replace(noise=noise).reading(volts, "V")
+        per_degree = 5e-6 * abs(volts) + span * (5e-6 if span < 1 else 1e-6)
+        offset = accuracy.offset + per_degree * self._degrees_outside()
+        return accuracy._replace(offset=offset, noise=noise).reading(volts, "V")
+
+    def _degrees_outside(self) -> float:
+        if self._autocal is None:
+            return _ROOM_DEGREES
+        now = self._moment(":SYST")
+        is_recent = 0 <= (now.day - self._autocal.day).days <= 1
+        outside = abs(now.celsius - self._autocal.celsius) - _AUTOCAL_DEGREES
+        return max(outside, 0.0 if is_recent else _ROOM_DEGREES)
+
+    def _autocalibrate(self) -> _Moment:
+        """Unless it was done today, at this temperature."""
+        last, now = self._moment(":SYST:ACAL"), self._moment(":SYST")
+        if last.day == now.day and abs(now.celsius - last.celsius) <= _AUTOCAL_DEGREES:
+            return last
+        if self.scpi.integer("*CAL?", _AUTOCAL_TIMEOUT):
+            raise BenchError(
+                f"{self.connection.label}: its autocalibration failed. Run its self-test."
+            )
+        return self._moment(":SYST:ACAL")
+
+    def _moment(self, node: str) -> _Moment:
+        query = f"{node}:DATE?;{node}:TEMP?"
+        reply = self.scpi.query(query)
+        day, _, celsius = reply.partition(";")
+        try:
+            return _Moment(date(*map(int, day.split(","))), self.scpi.parse(celsius, query))
+        except (TypeError, ValueError, OverflowError):
+            raise self.scpi.garbled(query, reply) from None
 
     def _prepare(self) -> float:
         """Also serves safe-down, which reads a meter that it has not reset."""

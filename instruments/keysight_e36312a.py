@@ -21,7 +21,9 @@ class E36312A(ScpiSupply):
     identity_pattern = r",E36312A,"
     max_volts: ClassVar[Mapping[int, float]] = {1: 6.0, 2: 25.0, 3: 25.0}
     max_amps: ClassVar[Mapping[int, float]] = {1: 5.0, 2: 1.0, 3: 1.0}
-    settling = 0.05
+    min_amps: ClassVar[Mapping[int, float]] = {1: 2e-3}
+    settling, falling = 0.1, 0.45  # unverified, and so as slow as the DP832 once it has responded
+    agreement = 0.012
     output_command = ":OUTP {state},(@{channel})"
     output_query = ":OUTP? (@{channel})"
     measure_query = ":MEAS:{quantity}? (@{channel})"

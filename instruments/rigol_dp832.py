@@ -1,4 +1,4 @@
-"""Rigol DP832 triple supply. Reference: DP800 programming guide and verification manual."""
+"""Rigol DP832 triple supply. Reference: DP800 user's guide and programming guide."""
 
 from collections.abc import Mapping
 from typing import ClassVar
@@ -17,7 +17,8 @@ class DP832(ScpiSupply):
     identity_pattern = r",DP832A?,"
     max_volts: ClassVar[Mapping[int, float]] = {1: 30.0, 2: 30.0, 3: 5.0}
     max_amps: ClassVar[Mapping[int, float]] = {1: 3.0, 2: 3.0, 3: 3.0}
-    settling = 0.1
+    settling, falling = 0.118 + 0.05, 0.118 + 0.4  # its response, then its slowest channel's move
+    agreement = 0.04
     output_command = ":OUTP CH{channel},{state}"
     output_query = ":OUTP? CH{channel}"
     measure_query = ":MEAS:{quantity}? CH{channel}"
@@ -25,14 +26,14 @@ class DP832(ScpiSupply):
     def reset(self) -> None:
         """Sets what matters one by one: a read after *RST can wedge the LAN port for good."""
         self.off()
+        for channel in (1, 2):  # first: a channel that follows the other takes no voltage
+            self.scpi.set(
+                ":OUTP:TRAC", f"CH{channel},OFF", query=f":OUTP:TRAC? CH{channel}", expect=False
+            )
         for channel in self.max_volts:
             self._program(channel, "VOLT", 0.0)
             self._settings.set(f":SOUR{channel}:VOLT:PROT:STAT", False)
             self._settings.set(f":SOUR{channel}:CURR:PROT:STAT", False)
-        for channel in (1, 2):  # tracking would move one rail with the other
-            self.scpi.set(
-                ":OUTP:TRAC", f"CH{channel},OFF", query=f":OUTP:TRAC? CH{channel}", expect=False
-            )
 
     def _program(self, channel: int, quantity: str, value: float) -> bool:
         half_step = 5.1e-3 if quantity == "VOLT" else 0.51e-3

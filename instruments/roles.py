@@ -96,12 +96,17 @@ class Scope(Instrument):
         """
 
 
+DRAINED_VOLTS = 0.1  # too little to keep a part's state, or to matter to a relay
+
+
 class Supply(Source):
+    """`off` returns at once, while the outputs are still falling."""
+
     max_volts: ClassVar[Mapping[int, float]]  # by channel
 
     @abstractmethod
     def apply(self, channel: int, volts: float, current_limit: float) -> None:
-        """Set a channel and turn it on."""
+        """Set a channel, turn it on, and return when it has that level or is limiting."""
 
     @abstractmethod
     def voltage(self, channel: int) -> Reading: ...
@@ -112,6 +117,10 @@ class Supply(Source):
 
     @abstractmethod
     def is_limiting(self, channel: int) -> bool: ...
+
+    def is_drained(self, channel: int) -> bool:
+        """Whether `voltage` has read it under DRAINED_VOLTS since `off`. Asks nothing."""
+        return False
 
 
 class Meter(Instrument):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Collection, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,12 +16,21 @@ TRIAL_AMPS = 0.01
 SPARE_PINS = [f"AC{number}" for number in range(7)]
 
 
+class ColdWires(Wires):
+    """A check that turns the supply off by itself leaves it falling."""
+
+    def operate(self, relays: Collection[int]) -> None:
+        if self._wiring.has_switch and (problems := supply_is_dead(self._rack)):
+            raise Unsafe(" ".join(problems))
+        super().operate(relays)
+
+
 class Safety:
     """Needs nothing of a chip but the name of its storage net."""
 
     def __init__(self, rack: Rack, storage: str) -> None:
         self.rack = rack
-        self.wires = Wires(rack)
+        self.wires = ColdWires(rack)
         self.discharge = Discharge(rack, self.wires, storage)
         self.is_powered = False
         self.done = ""  # what the last safe-down did, in words
@@ -33,7 +42,7 @@ class Safety:
     def safe_down(
         self, *, open_relays: bool = True, every_monitor: bool = True, hurried: bool = False
     ) -> list[str]:
-        """Logic off, sources off, storage discharged, relays open.
+        """Logic off, sources off and fallen, storage discharged, relays open.
 
         Returns what could not be confirmed. No failing step and no stop request cuts it short.
         """
@@ -41,14 +50,13 @@ class Safety:
         with watch.shielded():
             watch.switching_off()
             still_on = sources_off(rack, lambda: hurried or watch.is_stopping, self.order())
+            still_on = still_on or supply_is_dead(rack, afresh=open_relays)
             watch.progress()
             charged, claim, self.was_measured = self.discharge.run(every_monitor=every_monitor)
             watch.progress()
             closed, opens = [], "switch" in rack and (open_relays or still_on or charged)
             if opens:
                 closed = attempt(rack, "switch", "relays open", self.wires.release)
-            if every_monitor and not still_on:
-                still_on = supply_is_dead(rack)
         problems = [*still_on, *charged, *closed]
         done = [
             "" if still_on else "sources off",

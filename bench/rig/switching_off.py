@@ -2,14 +2,15 @@
 
 from __future__ import annotations
 
+import math
 import threading
 import time
 from collections.abc import Callable, Sequence
-from contextlib import suppress
 
 from bench.rig.rack import Rack
 from bench.wiring.graph import channel_of
 from instruments.errors import Unsafe
+from instruments.roles import DRAINED_VOLTS
 
 LOGIC_THEN_POWER = ("adapter", "generator", "smu", "supply")
 # With the source meter on VDD, the supply feeds the translator and its pull-ups.
@@ -20,7 +21,7 @@ QUICK_TRIES, RETRY_PAUSE, RETRY_SECONDS = 4, 0.04, 1.0
 HUNG_TIMEOUTS = 12  # a driver that takes this many of its link's timeouts is given up
 DEAD_VOLTS = 1.0
 FALLEN_SHARE = 0.8  # no regulated output sinks so far
-FALLING_TRIES, FALLING_PAUSE = 25, 0.2
+FALLING_PAUSE, STALLED_SECONDS = 0.02, 1.0
 
 
 def sources_off(
@@ -45,6 +46,8 @@ def sources_off(
         rack.turn_off(name)
         if name in rack.untruthful:
             raise Unsafe("Its driver says off whatever the output does. Switch it off by hand.")
+        if name == "supply" and name != names[-1] and not hurried():
+            supply_is_dead(rack)  # only the wait: the next source may be what holds it up
 
     def work(name: str) -> None:
         try:
@@ -60,25 +63,45 @@ def sources_off(
     return [problem for name in names for problem in problems[name]]
 
 
-def supply_is_dead(rack: Rack) -> list[str]:
-    """By its own voltmeter, which does not share the mistakes of `off` and `is_on`."""
+def supply_is_dead(rack: Rack, *, afresh: bool = False) -> list[str]:
+    """Wait for each wired channel to fall, unless it has been seen to and not `afresh`.
 
-    def read(terminal: str) -> None:
-        volts = first = abs(rack.supply.voltage(int(channel_of(terminal))).value)
-        for _ in range(FALLING_TRIES):
-            if volts < max(DEAD_VOLTS, FALLEN_SHARE * first):
-                return
-            rack.clock.sleep(FALLING_PAUSE)
-            volts = abs(rack.supply.voltage(int(channel_of(terminal))).value)
-        raise Unsafe(f"{terminal} still gives {volts:.1f} V. Switch it off by hand.")
+    By its own voltmeter, which does not share the mistakes of `off` and `is_on`.
+    """
+    held: dict[str, float] = {}
 
     def read_all() -> None:
-        with suppress(NotImplementedError, AttributeError):  # a user's driver with no voltmeter
+        is_own = rack.bench.has_own_driver("supply")
+        try:
             for terminal in terminals:
-                read(terminal)
+                channel = int(channel_of(terminal))
+                if afresh or is_own or not rack.supply.is_drained(channel):
+                    held[terminal] = _lowest_volts(rack, channel)
+        except (NotImplementedError, AttributeError):  # a user's driver with no voltmeter
+            rack.clock.sleep(STALLED_SECONDS)
 
     terminals = rack.bench.wiring.terminals("supply")
-    return attempt(rack, "supply", "supply off", read_all, tries=2) if terminals else []
+    problems = attempt(rack, "supply", "supply off", read_all, tries=2) if terminals else []
+    return problems + [
+        f"Not confirmed: supply off. {terminal} still gives {volts:.1f} V. Switch it off by hand."
+        for terminal, volts in held.items()
+        if not volts < DEAD_VOLTS
+    ]
+
+
+def _lowest_volts(rack: Rack, channel: int) -> float:
+    """Once it is drained, or has stopped falling."""
+    mark, stalled = math.inf, 0.0
+    while not (volts := abs(rack.supply.voltage(channel).value)) < DRAINED_VOLTS:
+        if volts < FALLEN_SHARE * mark:
+            mark, stalled = volts, 0.0
+            rack.watch.progress()
+        elif stalled > STALLED_SECONDS:
+            break
+        pause = FALLING_PAUSE + stalled / 4
+        rack.clock.sleep(pause)
+        stalled += pause
+    return volts
 
 
 def attempt(

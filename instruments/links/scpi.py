@@ -56,7 +56,9 @@ class Scpi:
 
     def send(self, command: str) -> None:
         """Send with no check; follow it with a query or `check`."""
-        self.link.write(command)
+        with self.link.lock:
+            self._queue_is_clean = False
+            self.link.write(command)
 
     def query(self, command: str, timeout: float | None = None) -> str:
         with self.link.lock:

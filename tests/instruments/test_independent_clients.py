@@ -32,6 +32,8 @@ def test_pymeasure_works_the_e36312a():
         client.ch_2.voltage_setpoint = 6.5
         client.ch_2.current_limit = 0.2
         client.ch_2.output_enabled = True
+        assert client.ch_2.output_enabled
+        wires.spend(1, "settling")
         assert client.ch_2.voltage == pytest.approx(supply.voltage(2).value, abs=2e-3)
         assert client.ch_2.current == pytest.approx(supply.current(2).value, abs=0.5e-3)
         assert client.ch_2.current == pytest.approx(0.065, abs=4e-3)
@@ -51,6 +53,8 @@ def test_qcodes_works_the_dp832():
         client.ch2.set_voltage(6.5)
         client.ch2.set_current(0.2)
         client.ch2.state("on")
+        assert client.ch2.state() == "ON"
+        wires.spend(1, "settling")
         assert client.ch2.voltage() == pytest.approx(supply.voltage(2).value, abs=0.011)
         assert client.ch2.current() == pytest.approx(supply.current(2).value, abs=1.1e-3)
         assert client.ch2.current() == pytest.approx(0.065, abs=6e-3)

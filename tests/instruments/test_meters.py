@@ -61,6 +61,54 @@ def test_meter_needs_no_reset_whatever_was_left_in_it(meter_rig):
     assert meter.voltage().value == pytest.approx(95, abs=0.01)
 
 
+@pytest.mark.parametrize("degrees", [-12, 5, 12])
+@pytest.mark.parametrize("was_reset", [True, False])
+def test_meter_drift_since_its_autocalibration_is_in_the_uncertainty(meter_rig, degrees, was_reset):
+    meter, twin, wires = meter_rig
+    if was_reset:
+        meter.reset()
+    twin.misbehave("warmed", degrees=degrees if was_reset else 5)
+    beyond = abs(degrees) - 2 if was_reset else 3
+    for volts, bound, per_degree in [(100, 4.6e-3, 0.6e-3), (0.1, 8.5e-6, 1e-6)]:
+        wires.signals["meter"] = lambda times, volts=volts: volts
+        reading = meter.voltage(10)
+        assert abs(reading.value - volts) <= reading.uncertainty
+        expected = 2 * (bound + beyond * per_degree) / 3**0.5
+        assert reading.uncertainty == pytest.approx(expected, rel=0.01)
+
+
+@pytest.mark.parametrize(("days", "degrees"), [(3, 0), (0, 5)])
+def test_meter_is_autocalibrated_by_a_reset_only_when_that_is_due(meter_rig, days, degrees):
+    meter, twin, wires = meter_rig
+    wires.signals["meter"] = lambda times: 100.0
+    meter.reset()
+    fresh = meter.voltage().uncertainty
+    assert wires.clock.spent().get("settling", 0) == 0
+    wires.spend(days * 86400, "soak")
+    twin.misbehave("warmed", degrees=degrees)
+    assert meter.voltage().uncertainty > 1.35 * fresh
+    meter.reset()
+    assert meter.voltage().uncertainty == pytest.approx(fresh, rel=1e-3)
+
+
+def test_a_meter_that_fails_its_autocalibration_is_an_error(meter_rig):
+    meter, twin, _ = meter_rig
+    twin.misbehave("warmed", degrees=5)
+    twin.misbehave("failed_autocal")
+    with pytest.raises(BenchError, match="autocalibration failed"):
+        meter.reset()
+
+
+def test_smu_works_its_output_relay_only_to_turn_on_and_off(rig):
+    smu, _, wires = rig
+    for volts in (1.0, 5.0, 30.0):
+        smu.force_voltage(volts, 1e-3)
+        smu.current()
+    smu.off()
+    smu.off()
+    assert wires.clock.spent()["relays"] == pytest.approx(2 * 10e-3)
+
+
 def test_meter_notices_an_ignored_setting(meter_rig):
     meter, twin, _ = meter_rig
     twin.misbehave("ignored_setting", match="NPLC")

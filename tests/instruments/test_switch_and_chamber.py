@@ -21,12 +21,14 @@ def chamber_rig():
 def test_switch_dialogue_with_one_card():
     dialogue = [
         ("*IDN?", "KEITHLEY INSTRUMENTS,MODEL DAQ6510,1,1.7.12b"),
+        ("*LANG?", "SCPI"),
         ("*CLS", None),
-        *checked("*RST"),
+        *checked(":ABOR"),
         (":ROUT:OPEN:ALL", None),
         ("*OPC?;:ROUT:MULT:CLOS?", "1;(@)"),
         (":SYST:CARD1:IDN?", "Empty Slot"),
         (":SYST:CARD2:IDN?", "7705,40Ch Control,0.0.0a,1"),
+        ("*CLS", None),
         *checked(":ROUT:MULT:CLOS (@201,202,203)"),
         ("*OPC?;:ROUT:MULT:CLOS?", "1;(@201:203)"),
         ("*OPC?;:ROUT:MULT:CLOS?", "1"),
@@ -80,6 +82,21 @@ def test_open_all_survives_a_dropped_link(switch_rig):
     twin.misbehave("drop_link", times=1)
     switch.open_all()
     assert wires.relays["switch"] == set()
+
+
+def test_rst_opens_the_latching_relays_late_and_reset_leaves_nothing_to_come(switch_rig):
+    switch, _, wires = switch_rig
+    switch.close_relays([101])
+    switch.scpi.write("*RST")
+    switch.close_relays([102])
+    assert switch.closed_relays() == {101, 102}
+    wires.spend(10, "settling")
+    assert switch.closed_relays() == set()
+    switch.close_relays([101])
+    switch.reset()
+    switch.close_relays([102])
+    wires.spend(10, "settling")
+    assert switch.closed_relays() == wires.relays["switch"] == {102}
 
 
 def test_a_welded_contact_shows_only_on_the_wires(switch_rig):

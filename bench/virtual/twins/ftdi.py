@@ -12,6 +12,7 @@ from contextlib import suppress
 from dataclasses import dataclass
 from typing import Any, ClassVar
 
+from bench.virtual.twins.background import catch_up
 from bench.virtual.twins.mpsse import PIN_NAMES, Mpsse, PinFaults
 from bench.virtual.wires import Wires
 
@@ -162,6 +163,7 @@ class _Ftdi:
                 self._count_down()
                 self._require_present(client)
                 self._wires.spend(MICROFRAME, "traffic")
+                catch_up(self._wires)
                 if verb == "control":
                     return self._control(*map(int, words))
                 if verb == "read":

@@ -8,7 +8,8 @@ from dataclasses import dataclass
 from functools import partial
 
 from bench.virtual.twins.dc_errors import OVERLOAD, RangeErrors
-from bench.virtual.twins.scpi import Call, ScpiError, ScpiTwin, command
+from bench.virtual.twins.keithley import KeithleyTwin
+from bench.virtual.twins.scpi import Call, ScpiError, command
 from bench.virtual.wires import CurrentSource, Delivered, VoltageSource, Wires
 
 Parser = Callable[[Call], object]
@@ -63,13 +64,10 @@ def _span_for(function: str, value: float, headroom: float = _OVERRANGE) -> floa
     return next((span for span in spans if abs(value) <= span * headroom), max(spans))
 
 
-class Keithley2450(ScpiTwin):
+class Keithley2450(KeithleyTwin):
     identity = "KEITHLEY INSTRUMENTS,MODEL 2450,{serial},1.7.3c"
-    no_error = '0,"No error;0;0 0"'
-    error_format = '{code},"{text};1;0 0"'
     number_format = ".6E"
-    faults = frozenset({"stuck_on", "ignored_compliance", "overload", "clamped_output"})
-    latency = 1e-3
+    faults = KeithleyTwin.faults | {"stuck_on", "ignored_compliance", "overload", "clamped_output"}
 
     def __init__(self, name: str, wires: Wires, seed: int) -> None:
         super().__init__(name, wires, seed)
@@ -84,7 +82,6 @@ class Keithley2450(ScpiTwin):
                     read_gain, read_offset, span * sense_step, noise
                 )
             self._serve_function(function)
-        self.handle("*LANG?", lambda call: "SCPI")
         self.handle("SOURce#:FUNCtion[:MODE]?", lambda call: self._sourced)
         self.handle("[SENSe#]:FUNCtion[:ON]?", lambda call: f'"{self._sensed}:DC"')
         self.handle("ROUTe:TERMinals?", lambda call: self._terminals)

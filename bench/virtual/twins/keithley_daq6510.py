@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from bench.virtual.twins.scpi import Call, ScpiError, ScpiTwin, command
+from bench.virtual.twins import background
+from bench.virtual.twins.keithley import KeithleyTwin
+from bench.virtual.twins.scpi import Call, ScpiError, command
 from bench.virtual.wires import Wires
 
 _CARDS = {1: "7709,6x8 Matrix,0.0.0a,VIRTUAL1", 2: "7705,40Ch Control,0.0.0a,VIRTUAL2"}
@@ -12,24 +14,31 @@ _CHANNELS = frozenset([*range(101, 151), *range(201, 241)])
 _ROW_1 = frozenset(range(101, 109))
 _DMM_INPUT = 150
 _RELAY_TIME = 3e-3
+_LATE_OPENING = 3.0  # seconds after *RST; the 7709's guide says only that it takes some
 
 
-class DAQ6510(ScpiTwin):
+class DAQ6510(KeithleyTwin):
     """The fault "stuck_relay" takes `channel` and `closed`. The instrument cannot see it."""
 
     identity = "KEITHLEY INSTRUMENTS,MODEL DAQ6510,{serial},1.7.12b"
-    no_error = '0,"No error;0;0 0"'
-    error_format = '{code},"{text};1;0 0"'
-    faults = frozenset({"stuck_relay"})
-    latency = 1e-3
+    faults = KeithleyTwin.faults | {"stuck_relay"}
 
     def __init__(self, name: str, wires: Wires, seed: int) -> None:
         super().__init__(name, wires, seed)
         self._closed_relays: frozenset[int] = frozenset()
+        self._opens_at = 0.0
+        self.handle("ABORt", lambda call: None)
         self._report()
 
     def reset(self) -> None:
-        self._move(frozenset())
+        """The relays latch, and are opened later, whatever has been closed by then."""
+        self._opens_at = self.wires.now() + _LATE_OPENING
+        background.begin(self.wires, self._open_when_due)
+
+    def _open_when_due(self) -> bool:
+        if is_due := self.wires.now() >= self._opens_at:
+            self._move(frozenset())
+        return not is_due
 
     def misbehave(self, fault: str, **options: Any) -> None:
         if fault == "stuck_relay" and options.get("channel") not in _CHANNELS:

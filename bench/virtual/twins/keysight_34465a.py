@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from datetime import datetime, timedelta
 
 from bench.virtual.twins.dc_errors import OVERLOAD, RangeErrors
 from bench.virtual.twins.scpi import Call, ScpiTwin, command
@@ -18,13 +19,21 @@ _RANGES = {  # % of reading, % of range, RMS noise at one cycle
 }
 _CYCLES = (0.02, 0.06, 0.2, 1.0, 10.0, 100.0)
 _RANGE_CHANGE = 5e-3
+_SWITCHED_ON = datetime(2025, 3, 7, 8)  # by its own clock
+_INSIDE_CELSIUS = 31.0
+_AUTOCAL_SECONDS = 20.0
 _DC = "[SENSe]:VOLTage[:DC]"
 
 
 class Keysight34465A(ScpiTwin):
+    """It starts freshly autocalibrated. The fault "warmed" takes the `degrees` that it has gained.
+
+    With "failed_autocal", *CAL? fails.
+    """
+
     identity = "Keysight Technologies,34465A,{serial},A.03.01-03.15-03.01-00.52-04-02"
     number_format = "+.8E"
-    faults = frozenset({"overload"})
+    faults = frozenset({"overload", "warmed", "failed_autocal"})
 
     def __init__(self, name: str, wires: Wires, seed: int) -> None:
         super().__init__(name, wires, seed)
@@ -47,7 +56,31 @@ class Keysight34465A(ScpiTwin):
         self.handle("SYSTem:LICense:CATalog?", lambda call: '""')
         self.handle("*OPT?", lambda call: "0,0,0")
         self.handle("ABORt", lambda call: None)
+        self._autocal_time, self._autocal_celsius = self._time(), _INSIDE_CELSIUS
+        self.handle("SYSTem:DATE?", lambda call: _date(self._time()))
+        self.handle("SYSTem:TEMPerature?", lambda call: self._celsius())
+        self.handle("SYSTem:ACALibration:DATE?", lambda call: _date(self._autocal_time))
+        self.handle("SYSTem:ACALibration:TEMPerature?", lambda call: self._autocal_celsius)
         self.reset()
+
+    def _time(self) -> datetime:
+        return _SWITCHED_ON + timedelta(seconds=self.wires.now())
+
+    def _celsius(self) -> float:
+        return _INSIDE_CELSIUS + float((self.fault("warmed") or {}).get("degrees", 0))
+
+    def _drift(self, volts: float) -> float:
+        """The whole temperature coefficient, for each degree beyond 2 from the autocalibration."""
+        degrees = max(0.0, abs(self._celsius() - self._autocal_celsius) - 2)
+        return degrees * (5e-6 * volts + self._span * (5e-6 if self._span < 1 else 1e-6))
+
+    @command("*CAL?")
+    def _autocalibrate(self, call: Call) -> str:
+        self.wires.spend(_AUTOCAL_SECONDS, "settling")
+        if self.fault("failed_autocal") is not None:
+            return "+1"
+        self._autocal_time, self._autocal_celsius = self._time(), self._celsius()
+        return "+0"
 
     def reset(self) -> None:
         self._cycles, self._span, self._auto, self._high_impedance = 10.0, 10.0, True, False
@@ -111,4 +144,9 @@ class Keysight34465A(ScpiTwin):
                 self._load()
         if abs(volts) > min(1.2 * self._span, 1000) or self.fault("overload") is not None:
             return math.copysign(OVERLOAD, volts)  # and nothing is queued
+        volts += self._drift(volts)
         return self._errors[self._span].read(volts, 1 / math.sqrt(seconds * _MAINS))
+
+
+def _date(time: datetime) -> str:
+    return f"{time.year:+d},{time.month:+d},{time.day:+d}"

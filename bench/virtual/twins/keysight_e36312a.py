@@ -7,9 +7,12 @@ from functools import partial
 from bench.virtual.twins.dc_errors import RangeErrors
 from bench.virtual.twins.dc_supply import Rail, SupplyTwin
 from bench.virtual.twins.scpi import Call, command
+from bench.virtual.twins.supply_course import Speed
 from bench.virtual.wires import Wires
 
 _LOW_RANGE_AMPS = {1: 0.02, 2: 0.01, 3: 0.01}
+# Its data sheet was not seen: it rises and falls as slowly as the DP832's slowest channels.
+_SPEED = Speed(response=0.05, rise=0.05, fall=0.4)
 
 
 class E36312A(SupplyTwin):
@@ -33,6 +36,8 @@ class E36312A(SupplyTwin):
                 set_amps=errors(0.04, 3e-3 if amps > 1 else 2e-3, 0.3e-3),
                 read_volts=errors(0.04, offset, step, step / 4),
                 read_amps=errors(0.04, 3e-3, 0.2e-3, 40e-6),
+                speed=_SPEED,
+                min_amps=2e-3 if amps > 1 else 1e-3,
             )
 
         return {

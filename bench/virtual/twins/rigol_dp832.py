@@ -7,17 +7,25 @@ from functools import partial
 from bench.virtual.twins.dc_errors import RangeErrors
 from bench.virtual.twins.dc_supply import Rail, SupplyTwin
 from bench.virtual.twins.scpi import Call, ScpiError, command
+from bench.virtual.twins.supply_course import Speed
 from bench.virtual.wires import Wires
+
+_SPEED_30V = Speed(response=0.118, rise=0.05, fall=0.4)
+_SPEED_5V = Speed(response=0.118, rise=0.015, fall=0.1)
+_PARTNER = {1: 2, 2: 1}
 
 
 class DP832(SupplyTwin):
-    """With the fault "wedge_after_reset", a query that follows *RST kills the LAN port."""
+    """With the fault "wedge_after_reset", a query that follows *RST kills the LAN port.
+
+    With "no_joined_commands" it refuses a line of several: its guide does not promise them.
+    """
 
     identity = "RIGOL TECHNOLOGIES,DP832,{serial},00.01.14"
     no_error = '0,"No error"'
     error_format = '{code},"{text}"'
     number_format = ".3f"
-    faults = SupplyTwin.faults | {"wedge_after_reset"}
+    faults = SupplyTwin.faults | {"wedge_after_reset", "no_joined_commands"}
     latency = 5e-3
     measuring_time = 0.05
 
@@ -30,6 +38,17 @@ class DP832(SupplyTwin):
         self.setting("[SOURce#]:CURRent:PROTection:STATe", False)
         self.handle("*OPT?", lambda call: "0,0,0,DP8-LAN,0")
 
+    def reset(self) -> None:
+        self._tracked: set[int] = set()  # the channels whose voltage the other one follows
+        super().reset()
+
+    def program(self, channel: int, quantity: str, value: float) -> None:
+        if quantity == "volts" and channel in self._tracked:
+            super().program(_PARTNER[channel], quantity, value)
+        elif quantity == "volts" and _PARTNER.get(channel) in self._tracked:
+            raise ScpiError(-221)
+        super().program(channel, quantity, value)
+
     def build_rails(self) -> dict[int, Rail]:
         errors = partial(RangeErrors, self.random)
 
@@ -41,6 +60,7 @@ class DP832(SupplyTwin):
                 set_amps=errors(0.2, 10e-3, 1e-3),
                 read_volts=errors(percent, read_offset, 10e-3, 0.35e-3),
                 read_amps=errors(0.15, 5e-3, 1e-3, 0.1e-3),
+                speed=_SPEED_30V if volts > 6 else _SPEED_5V,
             )
 
         return {
@@ -59,6 +79,9 @@ class DP832(SupplyTwin):
         if resetting and b"?" in message and self.fault("wedge_after_reset") is not None:
             self.misbehave("refuse_connections")
             self.misbehave("no_reply")
+        if b";" in message and self.fault("no_joined_commands") is not None:
+            self.queue_error(-113)
+            return None
         return super().respond(message)
 
     @command("OUTPut[:STATe]?")
@@ -71,9 +94,13 @@ class DP832(SupplyTwin):
 
     @command("OUTPut:TRACk")
     def _track(self, call: Call) -> None:
-        if call.boolean(1):
-            raise ScpiError(-221, "Tracking is not modelled")
+        if (channel := self.addressed(call)[0]) not in _PARTNER:
+            raise ScpiError(-221)
+        on = call.boolean(max(0, len(call.args) - 1))
+        self._tracked = self._tracked | {channel} if on else self._tracked - {channel}
 
     @command("OUTPut:TRACk?")
     def _tracking(self, call: Call) -> str:
-        return "OFF"
+        if (channel := self.addressed(call)[0]) not in _PARTNER:
+            return "NONE"
+        return "ON" if channel in self._tracked else "OFF"

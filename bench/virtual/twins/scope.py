@@ -6,6 +6,7 @@ import math
 from dataclasses import replace
 from typing import ClassVar, Literal
 
+from bench.virtual.twins.background import catch_up
 from bench.virtual.twins.scope_input import Frame, FrontEnd, Grade, Input
 from bench.virtual.twins.scope_trigger import find_rise
 from bench.virtual.twins.scpi import Call, ScpiError, ScpiTwin, command
@@ -24,6 +25,8 @@ def one_two_five(value: float) -> float:
 
 class ScopeTwin(ScpiTwin):
     faults = frozenset({"stale_trigger", "empty_block"})
+    # Only on arming: a record is sampled as it is read, and its channels must show one circuit.
+    catches_up = False
     grade: ClassVar[Grade]
     scale_range: ClassVar[tuple[float, float]]
     time_range: ClassVar[tuple[float, float]]
@@ -90,6 +93,7 @@ class ScopeTwin(ScpiTwin):
 
     def single(self) -> None:
         """A slow scope goes on showing its old state and record until it has armed."""
+        catch_up(self.wires)
         slow = self.fault("stale_trigger")
         self._arm_at = self.wires.now() + (0.0 if slow is None else slow.get("seconds", 0.3))
 
@@ -103,6 +107,7 @@ class ScopeTwin(ScpiTwin):
 
     def digitize(self) -> None:
         """Take one record before the next command, on an edge or else without one."""
+        catch_up(self.wires)
         self.refill(self.wires.now())
         self.wires.spend(self._ready_at - self.wires.now() + _AUTO_TRIGGER, "acquisition")
         self.force()

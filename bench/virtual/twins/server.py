@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from bench.virtual.twins.background import catch_up
 from bench.virtual.wires import Wires
 
 LINK_FAULTS = frozenset(
@@ -33,6 +34,7 @@ class Server:
     bytes_per_second: ClassVar[float] = 1e6
     single_connection: ClassVar[bool] = False
     keeps_output: ClassVar[bool] = False  # a reply that one connection left goes to the next
+    catches_up: ClassVar[bool] = True  # with other instruments' background work, at each message
 
     def __init__(self, name: str, wires: Wires, seed: int) -> None:
         self.name, self.wires, self.seed = name, wires, seed
@@ -161,6 +163,8 @@ class Server:
     def _run(self, message: bytes) -> bytes | None:
         with self.wires.lock:
             self.wires.spend(self.latency + len(message) / self.bytes_per_second, "traffic")
+            if self.catches_up:
+                catch_up(self.wires)
             reply = self.respond(message)
             if reply and len(reply) > 256:
                 self.wires.spend(len(reply) / self.bytes_per_second, "traffic")

@@ -23,8 +23,8 @@ def test_modelled_bench_time_of_hv856_does_not_grow():
     assert sum(found.unit[name] for name in bench_time.REASONS) == pytest.approx(
         found.unit["total"]
     )
-    assert found.unit["total"] < 13
-    assert found.ratio < 0.42
+    assert found.unit["total"] < 25
+    assert found.ratio < 0.33
 
 
 @pytest.mark.parametrize(
