@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from typing import NamedTuple
 
-from instruments.accuracy import Accuracy
+from instruments.accuracy import QUANTITIES, Accuracy, Document, Range
 from instruments.errors import BenchError, Compliance, InterlockOpen, Overload, SettingRejected
 from instruments.links.keithley import KeithleyInstrument
 from instruments.links.scpi import NO_VALUE
@@ -57,11 +57,18 @@ class Keithley2450(KeithleyInstrument, SourceMeter):
     """Works on the rear triax terminals, where the two lowest ranges are specified."""
 
     identity_pattern = r"MODEL 2450,"
+    accuracy_document = Document(
+        "SPEC-2450 rev A", identity_pattern, lacks="the extra error under one mains cycle"
+    )
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         self._settings = Settings(self.scpi)
         self._forced: _Forced | None = None
+
+    @classmethod
+    def certifiable(cls) -> list[Range]:
+        return [Range(QUANTITIES[word], span) for word, spans in _RANGES.items() for span in spans]
 
     def reset(self) -> None:
         self._settings.forget()
@@ -196,8 +203,10 @@ class Keithley2450(KeithleyInstrument, SourceMeter):
     def _reading(self, function: str, value: float, span: float, cycles: float) -> Reading:
         if abs(value) >= NO_VALUE:
             raise Overload(f"{self.connection.label}: overrange. Check what else drives its net.")
-        for nominal, accuracy in _RANGES[function].items():
+        for nominal, stated in _RANGES[function].items():
             if math.isclose(span, nominal, rel_tol=0.06):
+                on = Range(QUANTITIES[function], nominal)
+                accuracy = self.connection.certificate.applied(on, stated)
                 if cycles < 1:  # outside the specification: the 2400's worst adders for speed
                     adder = nominal * (5e-4 if cycles >= 0.1 else 5e-3)
                     accuracy = accuracy._replace(offset=accuracy.offset + adder)

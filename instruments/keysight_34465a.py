@@ -6,7 +6,7 @@ import math
 from datetime import date
 from typing import NamedTuple
 
-from instruments.accuracy import Accuracy
+from instruments.accuracy import Accuracy, Document, Range
 from instruments.errors import BenchError
 from instruments.links.scpi import ScpiInstrument
 from instruments.reading import Reading
@@ -18,8 +18,9 @@ _RANGES = {  # one year, noise at one cycle
     1.0: Accuracy(0.0035, 4e-6, 1e-6, 2e-6),
     10.0: Accuracy(0.0030, 40e-6, 10e-6, 15e-6),
     100.0: Accuracy(0.0040, 0.6e-3, 0.1e-3, 0.2e-3),
-    1000.0: Accuracy(0.0040, 16e-3, 1e-3, 1.5e-3),  # with the 10 mV that self-heating can add
+    1000.0: Accuracy(0.0040, 6e-3, 1e-3, 1.5e-3),
 }
+_SELF_HEATING = 10e-3  # the most that it adds, on the highest range
 _OFFERED_CYCLES = (0.02, 0.06, 0.2, 1, 10, 100)
 _AUTOCAL_DEGREES = 2.0  # the figures hold so near to the last autocalibration, for two days
 _ROOM_DEGREES = 3.0  # what 23 +/- 5 C adds to that, where there is none to go by
@@ -36,12 +37,21 @@ class _Moment(NamedTuple):
 class Keysight34465A(ScpiInstrument, Meter):
     identity_pattern = r",34465A,"
     input_ohms = 10e6
+    accuracy_document = Document(
+        "data sheet 5991-1983EN, in a third party's transcription",
+        identity_pattern,
+        lacks="noise, resolution, readings under 10 mains cycles, and a lapsed autocalibration",
+    )
 
     def __init__(self, connection: Connection) -> None:
         super().__init__(connection)
         self._settings = Settings(self.scpi)
         self._mains: float | None = None
         self._autocal: _Moment | None = None
+
+    @classmethod
+    def certifiable(cls) -> list[Range]:
+        return [Range("voltage", span) for span in _RANGES]
 
     def reset(self) -> None:
         self._settings.forget()
@@ -66,10 +76,11 @@ class Keysight34465A(ScpiInstrument, Meter):
         self.scpi.check(":READ?")
         if span not in _RANGES:
             raise self.scpi.garbled(":VOLT:RANG?", str(span))
-        accuracy = _RANGES[span]
+        accuracy = self.connection.certificate.applied(Range("voltage", span), _RANGES[span])
         noise = accuracy.noise / math.sqrt(cycles)
         per_degree = 5e-6 * abs(volts) + span * (5e-6 if span < 1 else 1e-6)
         offset = accuracy.offset + per_degree * self._degrees_outside()
+        offset += _SELF_HEATING if span == max(_RANGES) else 0.0
         return accuracy._replace(offset=offset, noise=noise).reading(volts, "V")
 
     def _degrees_outside(self) -> float:

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from instruments.accuracy import Accuracy
+from instruments.accuracy import Accuracy, Range
 from instruments.errors import BenchError
 from instruments.sources.scpi_supply import Regulation, ScpiSupply
 
@@ -11,9 +11,8 @@ _VOLTS_6V = Accuracy(0.04, 2e-3, 0.24e-3, 0.1e-3)
 _VOLTS_25V = Accuracy(0.04, 5e-3, 1e-3, 0.3e-3)
 _AMPS = Accuracy(0.04, 3e-3, 0.21e-3, 50e-6)
 _SMALL_AMPS = Accuracy(0.25, 80e-6, 1e-6, 2e-6)
-# The supply does not say which range it used. The fine one ends at 20 or 10 mA, and a current
-# just above that can read over 3 mA low on the coarse one.
-_SURELY_SMALL = {1: 16.5e-3, 2: 6.5e-3, 3: 6.5e-3}
+_FINE = {n: Range("current", amps, n) for n, amps in {1: 0.02, 2: 0.01, 3: 0.01}.items()}
+_MARGIN = 0.5e-3  # amps, for noise and resolution
 _REGULATION: dict[int, Regulation] = {0: "none", 1: "current", 2: "voltage"}
 
 
@@ -27,6 +26,18 @@ class E36312A(ScpiSupply):
     output_command = ":OUTP {state},(@{channel})"
     output_query = ":OUTP? (@{channel})"
     measure_query = ":MEAS:{quantity}? (@{channel})"
+
+    @classmethod
+    def certifiable(cls) -> list[Range]:
+        return [*super().certifiable(), *_FINE.values()]
+
+    def _possible_ranges(self, channel: int, quantity: str, value: float) -> list[Range]:
+        """It does not say which it used, and the coarse one can read well under its own start."""
+        coarse, fine = super()._possible_ranges(channel, quantity, value), _FINE[channel]
+        if quantity == "VOLT" or abs(value) > fine.span + _MARGIN:
+            return coarse
+        error = self.connection.certificate.applied(coarse[0], _AMPS).bound(fine.span)
+        return [fine] if abs(value) < fine.span - error - _MARGIN else [fine, *coarse]
 
     def _program(self, channel: int, quantity: str, value: float) -> bool:
         return self._settings.set(f":{quantity}", value, f"(@{channel})", abs_tol=0.51e-3)
@@ -43,4 +54,5 @@ class E36312A(ScpiSupply):
     def _accuracy(self, channel: int, quantity: str, value: float) -> Accuracy:
         if quantity == "VOLT":
             return _VOLTS_6V if channel == 1 else _VOLTS_25V
-        return _SMALL_AMPS if abs(value) < _SURELY_SMALL[channel] else _AMPS
+        is_fine = self._possible_ranges(channel, quantity, value) == [_FINE[channel]]
+        return _SMALL_AMPS if is_fine else _AMPS

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from typing import ClassVar
 
-from instruments.accuracy import Accuracy
+from instruments.accuracy import Accuracy, Document
 from instruments.sources.scpi_supply import Regulation, ScpiSupply
 
 _VOLTS_30V = Accuracy(0.05, 10e-3, 10e-3, 0.5e-3)
@@ -15,6 +15,7 @@ _REGULATION: dict[str, Regulation] = {"UR": "none", "CC": "current", "CV": "volt
 class DP832(ScpiSupply):
     port = 5555
     identity_pattern = r",DP832A?,"
+    accuracy_document = Document("DP800 user's guide UGH04104-1110", ",DP832,", lacks="noise")
     max_volts: ClassVar[Mapping[int, float]] = {1: 30.0, 2: 30.0, 3: 5.0}
     max_amps: ClassVar[Mapping[int, float]] = {1: 3.0, 2: 3.0, 3: 3.0}
     settling, falling = 0.118 + 0.05, 0.118 + 0.4  # its response, then its slowest channel's move

@@ -5,11 +5,13 @@ Every call returns once the instrument has confirmed it, or raises from `instrum
 
 from __future__ import annotations
 
+import re
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from typing import Any, ClassVar
 
+from instruments.accuracy import Certificate, Document, Provenance, Range
 from instruments.clock import Clock
 from instruments.reading import Reading, Samples, Waveform
 from instruments.tap import Tap
@@ -27,10 +29,14 @@ class Connection:
     usb_backend: Any = None  # a pyusb backend; None is the system's libusb
     tap: Tap = field(default_factory=Tap)
     baud: int | None = None  # of a serial port
+    certificate: Certificate = field(default_factory=Certificate)
 
 
 class Instrument(ABC):
     """Building one connects and checks the identity, and changes no output."""
+
+    # It counts only for the class that names it: a derived one may differ in model or figures.
+    accuracy_document: ClassVar[Document | None] = None
 
     def __init__(self, connection: Connection) -> None:
         self.connection = connection
@@ -44,6 +50,22 @@ class Instrument(ABC):
 
     @abstractmethod
     def close(self) -> None: ...
+
+    @classmethod
+    def certifiable(cls) -> list[Range]:
+        """The ranges on which it heeds `connection.certificate`."""
+        return []
+
+    def provenance(self) -> list[Provenance]:
+        """Where the figures behind its uncertainties come from."""
+        certificate = self.connection.certificate
+        found, other = certificate.provenance(), "other " * bool(certificate.limits)
+        document: Document | None = vars(type(self)).get("accuracy_document")
+        if not (document and re.search(document.models, self.identity(), re.IGNORECASE)):
+            return [*found, Provenance(f"all {other}figures", "unverified")]
+        if not certificate.limits or set(self.certifiable()) - certificate.limits.keys():
+            found.append(Provenance(f"all {other}ranges", "vendor", document.title))
+        return [*found, Provenance(document.lacks, "unverified")] if document.lacks else found
 
 
 class Source(Instrument):
@@ -197,6 +219,9 @@ class Switch(Instrument):
     @abstractmethod
     def closed_relays(self) -> frozenset[int]: ...
 
+    def provenance(self) -> list[Provenance]:
+        return []
+
 
 class Chamber(Instrument):
     @abstractmethod
@@ -247,3 +272,6 @@ class Adapter(Source):
 
         Each part lasts at least its seconds, and as little more as the adapter's clock allows.
         """
+
+    def provenance(self) -> list[Provenance]:
+        return []

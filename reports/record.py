@@ -100,12 +100,21 @@ class Plot(Stored):
     series: list[Series]
 
 
+class AccuracyInfo(Stored):
+    """Where some of an instrument's accuracy figures come from."""
+
+    figures: str
+    basis: Literal["vendor", "certificate", "unverified"]
+    source: str = ""  # the document's title, or the certificate's id
+
+
 class InstrumentInfo(Stored):
     name: str
     model: str
     identity: str
     calibrated: str | None = None  # ISO dates
     calibration_due: str | None = None
+    accuracy: list[AccuracyInfo] | None = None  # empty where it has no figures; None: not recorded
 
 
 class Record(Stored):

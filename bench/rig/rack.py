@@ -8,6 +8,8 @@ from typing import Any, TypeVar
 from bench.rig.heartbeat import Watch, WatchedClock
 from bench.rig.tape import Tape
 from bench.wiring.bench import Bench
+from dut.rows import Misplaced
+from instruments.accuracy import Certificate
 from instruments.clock import Clock
 from instruments.errors import BenchError, Unsafe
 from instruments.roles import (
@@ -23,7 +25,7 @@ from instruments.roles import (
     Supply,
     Switch,
 )
-from reports.record import InstrumentInfo
+from reports.record import AccuracyInfo, InstrumentInfo
 
 Role = TypeVar("Role", bound=Instrument)
 
@@ -142,6 +144,7 @@ class Rack:
                 self.bench.file.visa_library,
                 self._usb_backend,
                 baud=entry.baud,
+                certificate=entry.certificate.for_driver() if entry.certificate else Certificate(),
             )
             if self._tape:
                 connection = self._tape.connection(name, connection)
@@ -157,6 +160,14 @@ class Rack:
         found = []
         for name, entry in self.bench.file.instruments.items():
             self.watch.progress()
+            try:
+                if entry.certificate:
+                    entry.certificate.require_among(self.get(name).certifiable())
+            except Misplaced as mistake:
+                refusal = self.bench.source.refusal(
+                    ["instruments", name, *mistake.key], f"{mistake}."
+                )
+                raise BenchError(str(refusal)) from None
             self.get(name).reset()
             found.append(
                 InstrumentInfo(
@@ -165,6 +176,7 @@ class Rack:
                     identity=self.get(name).identity(),
                     calibrated=str(entry.calibrated) if entry.calibrated else None,
                     calibration_due=str(entry.calibration_due) if entry.calibration_due else None,
+                    accuracy=[AccuracyInfo(**p._asdict()) for p in self.get(name).provenance()],
                 )
             )
         return found

@@ -8,6 +8,7 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
 from typing import Any, ClassVar
 
+from instruments.accuracy import GAIN, Range
 from instruments.errors import BenchError, NoSignal, Overload, SettingRejected
 from instruments.links.scpi import ScpiInstrument, Value
 from instruments.reading import Waveform
@@ -53,6 +54,10 @@ class ScpiScope(ScpiInstrument, Scope):
         super().__init__(connection)
         self._known: dict[str, Value] = {}
         self._known_since = 0
+
+    @classmethod
+    def certifiable(cls) -> list[Range]:
+        return [GAIN]
 
     def reset(self) -> None:
         self._known.clear()
@@ -256,8 +261,15 @@ class ScpiScope(ScpiInstrument, Scope):
         if not (finished or self._poll(self._has_finished, self.connection.timeout + sweep.screen)):
             raise self._trouble("the acquisition did not end")
 
+    def _certified_spec(self) -> ScopeSpec:
+        """The finest scales, which magnify, keep their own figure where that is worse."""
+        if (limits := self.connection.certificate.limits.get(GAIN)) is None:
+            return self.spec
+        gain, (below, fine) = limits[0] / 100, self.spec.fine_gain
+        return replace(self.spec, gain=gain, fine_gain=(below, max(fine, gain)))
+
     def _waveform(self, number: int, vertical: Vertical, sweep: Sweep) -> Waveform:
-        raw, spec = self._read(number, vertical, sweep), self.spec
+        raw, spec = self._read(number, vertical, sweep), self._certified_spec()
         slack = 2 * raw.interval + 0.05 * sweep.scale
         end = raw.start + raw.interval * len(raw.volts)
         if len(raw.volts) < 2 or raw.start > sweep.begin + slack or end < sweep.end - slack:

@@ -6,7 +6,7 @@ from abc import abstractmethod
 from collections.abc import Mapping
 from typing import ClassVar, Literal
 
-from instruments.accuracy import Accuracy
+from instruments.accuracy import QUANTITIES, Accuracy, Range
 from instruments.errors import BenchError, Compliance, SettingRejected
 from instruments.links.scpi import ScpiInstrument
 from instruments.reading import Reading
@@ -46,6 +46,16 @@ class ScpiSupply(ScpiInstrument, Supply):
 
     @abstractmethod
     def _accuracy(self, channel: int, quantity: str, value: float) -> Accuracy: ...
+
+    @classmethod
+    def certifiable(cls) -> list[Range]:
+        volts = [Range("voltage", span, channel) for channel, span in cls.max_volts.items()]
+        return volts + [Range("current", span, channel) for channel, span in cls.max_amps.items()]
+
+    def _possible_ranges(self, channel: int, quantity: str, value: float) -> list[Range]:
+        """Those that may have given a reading."""
+        spans = self.max_volts if quantity == "VOLT" else self.max_amps
+        return [Range(QUANTITIES[quantity], spans[channel], channel)]
 
     def reset(self) -> None:
         self._settings.forget()
@@ -137,7 +147,12 @@ class ScpiSupply(ScpiInstrument, Supply):
     def _measure(self, channel: int, quantity: str, unit: str) -> Reading:
         query = self.measure_query.format(quantity=quantity, channel=self._existing(channel))
         value = self.scpi.number(query)
-        return self._accuracy(channel, quantity, value).reading(value, unit)
+        stated, certificate = self._accuracy(channel, quantity, value), self.connection.certificate
+        readings = [
+            certificate.applied(on, stated).reading(value, unit)
+            for on in self._possible_ranges(channel, quantity, value)
+        ]
+        return max(readings, key=lambda reading: reading.uncertainty)
 
     def _existing(self, channel: int) -> int:
         require_within(self.connection.label, "the channel", channel, 1, len(self.max_volts))

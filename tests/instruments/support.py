@@ -95,11 +95,11 @@ class SimpleWires:
 
 
 @contextmanager
-def on_twin(model, name, *, seed=1, timeout=2.0, wires=None):
+def on_twin(model, name, *, seed=1, timeout=2.0, wires=None, **connected):
     """Gives (driver, twin, wires). The driver is connected, not yet reset."""
     wires = wires or SimpleWires()
     with closing(start_twin(model, name, wires, seed)) as twin:
-        connection = Connection(name, twin.resource, wires.clock, timeout)
+        connection = Connection(name, twin.resource, wires.clock, timeout, **connected)
         with closing(driver_for(model)(connection)) as driver:
             yield driver, twin, wires
 
