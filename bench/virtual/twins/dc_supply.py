@@ -91,7 +91,7 @@ class SupplyTwin(ScpiTwin):
         now = self.wires.now()
         for channel, course in self._courses.items():
             rail, terminal = self.rails[channel], f"{self.name}.{channel}"
-            if not rail.on and course.level(now):
+            if not rail.on and course.level(now) and self._driven[channel].on:
                 course.pull_down(self.wires.delivered(terminal).volts)
             volts, amps = course.level(now), max(rail.set_amps.output(rail.amps), 0.5e-3)
             source = _DOWN_PROGRAMMER if volts is None else VoltageSource(volts, amps)
