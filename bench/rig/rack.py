@@ -8,7 +8,6 @@ from typing import Any, TypeVar
 from bench.rig.heartbeat import Watch, WatchedClock
 from bench.rig.tape import Tape
 from bench.wiring.bench import Bench
-from dut.rows import Misplaced
 from instruments.accuracy import Certificate
 from instruments.clock import Clock
 from instruments.errors import BenchError, Unsafe
@@ -160,14 +159,6 @@ class Rack:
         found = []
         for name, entry in self.bench.file.instruments.items():
             self.watch.progress()
-            try:
-                if entry.certificate:
-                    entry.certificate.require_among(self.get(name).certifiable())
-            except Misplaced as mistake:
-                refusal = self.bench.source.refusal(
-                    ["instruments", name, *mistake.key], f"{mistake}."
-                )
-                raise BenchError(str(refusal)) from None
             self.get(name).reset()
             found.append(
                 InstrumentInfo(

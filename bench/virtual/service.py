@@ -13,6 +13,7 @@ from bench.virtual.netlist import GROUND
 from bench.virtual.part import Part
 from bench.virtual.timeline import Timeline
 from bench.virtual.twins import Twin, start_twin
+from bench.virtual.twins.background import catch_up
 
 
 class VirtualBench:
@@ -51,8 +52,11 @@ class VirtualBench:
 
     def state(self) -> dict[str, Any]:
         circuit = self._circuit
+        sources_on = [name for name, twin in self._twins.items() if twin.sources_on()]
+        if not sources_on:  # else a scope may be between the channels of one record
+            catch_up(circuit)
         return {
-            "sources_on": [name for name, twin in self._twins.items() if twin.sources_on()],
+            "sources_on": sources_on,
             "cs_volts": round(circuit.storage.at(self.timeline.now), 2),
             "relays": sorted(circuit.fixture.operated),
             "celsius": round(circuit.fixture.celsius(), 1),

@@ -8,7 +8,6 @@ from typing import Literal, NamedTuple, Self
 from pydantic import BaseModel, ConfigDict, Field, model_validator
 
 from bench.wiring.certificate import CertificateEntry
-from instruments import registry
 
 Pair = tuple[str, str]
 PartKind = Literal["resistor", "capacitor", "inductor", "lamp", "film", "clamp"]
@@ -38,13 +37,6 @@ class InstrumentEntry(Section):
     timeout: float = Field(2.0, gt=0)
     baud: int | None = Field(None, gt=0)  # of a serial port; by default the model's own
     certificate: CertificateEntry | None = None
-
-    @model_validator(mode="after")
-    def _certificate_fits(self) -> Self:
-        """A user's driver cannot be found from here, and is asked when the rack is reset."""
-        if self.certificate and self.model.lower() in registry.BUILT_IN:
-            self.certificate.require_among(registry.driver_for(self.model).certifiable())
-        return self
 
 
 class Probe(Section):

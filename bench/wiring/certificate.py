@@ -51,11 +51,11 @@ class CertificateEntry(Data):
     def for_driver(self) -> Certificate:
         return Certificate(self.id, {on: limits for _, on, limits in self._figures()})
 
-    def require_among(self, ranges: Collection[Range]) -> None:
+    def misfits(self, ranges: Collection[Range]) -> Iterator[tuple[list[str | int], str]]:
         """A figure that the driver would pass over must not be named in a record."""
         for key, on, _ in self._figures():
             if reason := misfit(on, ranges):
-                raise Misplaced(["certificate", *key], reason)
+                yield key, reason
 
     def _figures(self) -> Iterator[tuple[list[str | int], Range, tuple[float, float]]]:
         for quantity in QUANTITIES.values():

@@ -80,6 +80,9 @@ def _instruments(bench: Bench, chip: Chip) -> Iterator[Mistake]:
         try:
             if not issubclass(bench.driver(name), ROLES.get(name, object)):
                 yield [*key, "model"], f"{entry.model} cannot serve as the {name}."
+            elif entry.certificate:
+                for place, reason in entry.certificate.misfits(bench.driver(name).certifiable()):
+                    yield [*key, "certificate", *place], f"{reason}."
         except KeyError:
             yield [*key, "model"], f"is not known. {likely_fix(entry.model, registry.models())}"
         except Exception as error:  # a user's module may raise anything

@@ -21,7 +21,7 @@ from tests.bench.served import Served, journalled, record_in, until, verdicts_to
 from tests.campaigns.station_aborts import AbortedStation
 
 ROWS = ("--profile", "production", "--rows", "vcs,vlamp,iddq,ilogic,tsu")
-BENCH_SECONDS = 7.0  # about what those rows take, with the checks around them
+BENCH_SECONDS = 13.0  # about what those rows take, with the checks around them
 BAD_PARTS = [{"ilogic": 5e-7}, {"iddq": 4e-7}, {"vcs": 118.0}, {"tsu": 60e-9}]
 SIGNALS = ["SIGINT", "SIGINT twice", "SIGTERM", "SIGHUP", "SIGKILL", "SIGKILL group", "SIGSTOP"]
 SIGNALS += ["SIGTSTP"]

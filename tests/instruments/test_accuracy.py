@@ -122,7 +122,7 @@ def test_a_certificate_changes_a_results_uncertainty_and_is_named_in_record_and_
         assert text in page
 
 
-def test_an_own_driver_that_would_ignore_a_certificate_tests_nothing(tmp_path):
+def test_an_own_driver_that_would_ignore_a_certificate_is_refused(tmp_path):
     (tmp_path / "meter.py").write_text(
         "from instruments.keysight_34465a import Keysight34465A\n"
         "class Mine(Keysight34465A):\n    certifiable = classmethod(lambda cls: [])\n",
@@ -131,9 +131,8 @@ def test_an_own_driver_that_would_ignore_a_certificate_tests_nothing(tmp_path):
     layout = soldered()
     certificate = {"id": "C-1", "voltage": [{"range": 10, "percent": 1, "offset": 0}]}
     layout["instruments"]["meter"] |= {"model": "meter.py:Mine", "certificate": certificate}
-    record = run_parts("hv856", {0: Part()}, layout=saved(tmp_path, layout))[0].record
-    assert (record.verdict, record.safe) == ("error", True)
-    assert "certificate.voltage: this driver takes no voltage figure" in record.problems[0]
+    with pytest.raises(Refused, match=r"certificate.voltage: this driver takes no voltage figure"):
+        load_bench(tmp_path / saved(tmp_path, layout), CHIP, rehearsed=True)
 
 
 LIMITS = "percent = 0.01, offset = 1e-4"

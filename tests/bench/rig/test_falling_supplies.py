@@ -54,3 +54,21 @@ def test_a_source_meter_on_vdd_stays_on_until_the_translators_rail_has_fallen():
         return seen.copy()
 
     assert max(with_tester(CHIP, Options(), work)) < 0.1
+
+
+def test_the_bench_state_shows_a_converter_stop_when_its_supply_has_fallen_unwatched():
+    def work(tester):
+        tester.session.prepare()
+        rig, control = tester.session.rig, tester.session.control
+        rig.apply(Setup(("inductor",), volts="CS"), rig.nominal)
+        rig.chip.set_brightness({}, converter=True)
+        rig.clock.sleep(0.5)
+        seen = [control.ask("state")["cs_volts"]]
+        rig.rack.supply.off()
+        for _ in range(2):
+            rig.clock.sleep(5.0)
+            seen.append(control.ask("state")["cs_volts"])
+        return seen
+
+    running, _, stopped = with_tester(CHIP, Options(), work)
+    assert (running > 90, stopped < 10) == (True, True)
