@@ -6,7 +6,7 @@ import re
 from collections import Counter
 from collections.abc import Sequence
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import pairwise
 from pathlib import Path
 
@@ -27,6 +27,7 @@ TIME_NAMES = {"time", "t", "s", "second", "seconds"}
 UNIT_ROWS = {"second", "sequence"}  # what the time column holds in a row of units
 NAME_ROWS = {"", "x", "xaxis", "source", *TIME_NAMES}  # and in the row of names above that
 COUNTERS = {"", "n", "no", "nr", "row", "index", "sample", "point"}  # headings of row numbers
+_WHOLE = re.compile(r"-?\d+")
 _NUMERIC = re.compile(r"[-+\u2212]?[.,]?\d[\d.,' ]*([eE][-+\u2212]?\d+)?")
 
 
@@ -74,7 +75,7 @@ def find_layout(head: Sequence[Row], separator: str, path: Path) -> Layout:
     others = [i for i in indexes if i > time or (i < time and name_key(names[i]) not in COUNTERS)]
     others = [i for i in others if not header or header[-1].cell(i).lower() not in ("#", "index")]
     # With an interval in the settings, named columns that wander need no column of times.
-    named = len(indexes) == 1 or all(names.values())
+    named = len(indexes) == 1 or all(names.values()) or not head[first].cell(0)
     timeless = interval and named and not _is_time(names[time], units[time], head[first:], time)
     if not (others := indexes if timeless else others):
         raise Refused(f"{path}: found times but no volts. Give each column of volts a heading.")
@@ -89,6 +90,9 @@ def find_layout(head: Sequence[Row], separator: str, path: Path) -> Layout:
     with suppress(Refused):
         division = parse_quantity(re.sub(r"[()]", "", settings.first("voltbase")), "V", mark)
     times = None if timeless else Column(time, units[time] or names[time], scale)
+    if timeless and settings.first("verticalscale") and all(map(_WHOLE.fullmatch, cells)):
+        # GW Instek's fast format states volts, and holds the converter's codes.
+        channels = [replace(channel, scale=1.0, in_volts=False) for channel in channels]
     return Layout(head[first].line, times, channels, origin, interval, division, mark, length)
 
 
@@ -106,8 +110,11 @@ def _samples(head: Sequence[Row], fewest_columns: int, path: Path) -> tuple[int,
         )
     # The samples are the commonest kind of row; Tektronix writes settings beside the first few.
     indexes = list(shapes.most_common(1)[0][0])
-    first = next(n for n, shape in enumerate(numeric) if set(shape) >= set(indexes))
-    while first and indexes[0] in numeric[first - 1]:  # a time whose sample is missing
+    like = [n for n, shape in enumerate(numeric) if set(shape) >= set(indexes)]
+    # Yokogawa indents its samples by one cell, which puts them below the values of its settings.
+    indented = indexes[0] == 1 and not head[like[-1]].cell(0)
+    first = next(n for n in like if not (indented and head[n].cell(0)))
+    while first and indexes[1:] and indexes[0] in numeric[first - 1]:  # a time with no sample
         first -= 1
     return first, indexes
 
@@ -140,10 +147,10 @@ def _headings(header: Sequence[Row], indexes: list[int]) -> tuple[dict[int, str]
     """Each column's name and unit, from the rows above the samples. The time is `indexes[0]`."""
     names, units = dict.fromkeys(indexes, ""), dict.fromkeys(indexes, "")
     rows = [row for row in header[-2:] if _may_be_headings(row, indexes)]
+    if len(rows) == 2 and name_key(rows[1].cell(indexes[0])) in TIME_NAMES - UNIT_ROWS:
+        rows.sort(key=lambda row: _heads_units(row, indexes[0]))  # units may stand above the names
     corner = rows[-1].cell(indexes[0]) if rows else ""
-    if name_key(corner) in UNIT_ROWS or (
-        len(rows) == 2 and is_seconds(plain(corner).strip("()[]"))
-    ):
+    if name_key(corner) in UNIT_ROWS or (len(rows) == 2 and _heads_units(rows[1], indexes[0])):
         unit_row = rows.pop()
         units = {index: plain(unit_row.cell(index)).strip("()[]") for index in indexes}
         rows = [row for row in rows if name_key(row.cell(indexes[0])) in NAME_ROWS]
@@ -154,12 +161,16 @@ def _headings(header: Sequence[Row], indexes: list[int]) -> tuple[dict[int, str]
     return names, units
 
 
+def _heads_units(row: Row, time: int) -> bool:
+    return is_seconds(plain(row.cell(time)).strip("()[]"))
+
+
 def _may_be_headings(row: Row, indexes: list[int]) -> bool:
     """Not so for "#size=400" or "Timebase (ms),5", though "x-axis,1" names a channel."""
     corner, *others = cells = [row.cell(index) for index in indexes]
-    if any("=" in cell for cell in cells) or (is_setting(row) and 0 in indexes):
+    if any("=" in cell for cell in cells) or (is_setting(row) and min(indexes) <= 1):
         return False
-    valued = others and all(re.match(r"[-+.]?\d", cell) for cell in others)
+    valued = all(re.match(r"[-+.]?\d", cell) for cell in others or cells)
     return not valued or name_key(split_heading(corner[:200])[0]) in NAME_ROWS | COUNTERS
 
 
@@ -185,7 +196,7 @@ def _channels(
     channels = []
     for place, index in enumerate(indexes):
         name = (names[index] if uses[names[index]] == 1 else "") or source or f"CH{place + 1}"
-        stated = units[index], settings.of_channel(VOLT_UNITS, index, place, len(indexes))
+        stated = units[index], settings.of_channel(VOLT_UNITS, name, index, place, len(indexes))
         # Some scopes head every column "Volt", and own up to a current probe in their settings.
         in_volts = not any(map(is_other_quantity, stated))
         scale = (volts_in(stated[0]) or volts_in(stated[1])) if in_volts else 1.0

@@ -13,11 +13,19 @@ from reports.tables.quantities import parse_quantity, split_quantity
 from reports.tables.reader import Row, name_key
 
 VOLT_UNITS = {"verticalunit", "verticalunits", "yunit", "yunits", "vunit", "unit", "units"}
-VOLT_UNITS |= {"voltageunit", "voltageunits", "yaxisunit", "amplitudeunit", "dataunit"}
+VOLT_UNITS |= {
+    "voltageunit",
+    "voltageunits",
+    "yaxisunit",
+    "amplitudeunit",
+    "dataunit",
+    "yunitlabel",
+}
 TIME_UNITS = {"horizontalunit", "horizontalunits", "xunit", "xunits", "hunit", "xaxisunit"}
 TIME_UNITS |= {"timeunit", "timeunits"}
 INTERVALS = {"sampleinterval", "samplinginterval", "timeinterval", "interval", "dt", "deltat"}
 INTERVALS |= {"sampleperiod", "samplingperiod", "timestep", "xincrement", "tinc", "hresolution"}
+INTERVALS |= {"deltax"}
 RATES = {"samplerate", "samplingrate", "samplefrequency", "samplingfrequency", "fs"}
 KNOWN = VOLT_UNITS | TIME_UNITS | INTERVALS | RATES
 _IN_ONE_CELL = re.compile(r"([^=:]+)[=:]\s*(\S.*)")
@@ -48,14 +56,18 @@ class Settings:
     def first(self, *keys: str) -> str:
         return next((each.values[0] for each in self._all if each.key in keys), "")
 
-    def of_channel(self, keys: Collection[str], column: int, place: int, count: int) -> str:
+    def of_channel(
+        self, keys: Collection[str], name: str, column: int, place: int, count: int
+    ) -> str:
         """The value for the channel in `column`, which is number `place` of `count`, from 0."""
+        if name and (own := self.first(*(name_key(name) + key for key in keys))):  # CH1 Unit,mV
+            return own
         nearest = [each for each in self._all if each.key in keys and each.column <= column]
         if not nearest:
             return ""
         values = nearest[-1].values
         values = tuple(re.findall(r"\w+: *(\S+)", " ".join(values))) or values  # CH1:V CH2:A
-        return values[place] if len(values) == count else values[0]
+        return (values[place] if len(values) == count else values[0]).strip("()[]")
 
     def interval(self, mark: str) -> float | None:
         """The seconds between samples. One that cannot be read counts as not stated."""

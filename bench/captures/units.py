@@ -8,15 +8,21 @@ from reports.tables.quantities import base_unit, unit_power
 from reports.tables.reader import name_key
 
 NOT_VOLTS = {"a", "aa", "ma", "amp", "amps", "ampere", "w", "mw", "watt", "db", "dbv", "dbm", "div"}
+NOT_VOLTS |= {"counts", "codes", "lsb", "adc", "raw"}
 _SIMULATED = re.compile(r"([VvIiP])[a-z]?\(.+\)")  # V(out) or I(R1): the brackets hold no unit
+_PREFIX = "[pnuµ\u03bcmk]"
 _HEADINGS = (
     re.compile(r"(.*?)\s*[(\[](?:in )?([^()\[\]]*)[)\]]"),
     re.compile(r"(.*?)(?:^|[_ ])in[_ ](?=\S{1,4}$|\w+(?:volt|second|ampere)s?$)(\S+)"),
     # A lone A after a space is a channel's name.
-    re.compile(r"(.*?)(?:^|[_/ ]+)([mnuµ\u03bck]?[sV]|[mnuµ\u03bck]A|(?<=/)A|(?<=/ )A)"),
-    re.compile(r"(.*?)(?:^|[_/ ]+)((?:milli|micro|nano|[mnu])?(?:volt|second|sec)s?)", re.I),
+    re.compile(rf"(.*?)(?:^|[_/, ]+)({_PREFIX}?[sV]|{_PREFIX}A|[mk][av]|ua|(?<=/)A|(?<=/ )A)"),
+    re.compile(
+        rf"(.*?)(?:^|[_/, ]+)((?:milli|micro|nano|kilo|{_PREFIX})?(?:volt|second|sec)s?)", re.I
+    ),
     re.compile(r"(CH\d)_?(m?[VA])"),
+    re.compile(rf"(.*?)\s*[(\[]({_PREFIX}?[sVA])[)\]].*"),  # with more words after it
 )
+_CAMEL = re.compile(r"(.*[a-z\d])([MUN]s|[MK][Vv]|M[Aa])")  # TimeMs
 _FULL_WIDTH = {ord(sign) + 0xFEE0: sign for sign in "()[]=:#"}
 _CURRENT = re.compile(r"(?<![a-z])(current|amps?$|amperes?)|^i(_a)?$", re.I)
 _WORDS = {"milli": "m", "micro": "u", "nano": "n", "kilo": "k", "seconds": "s", "second": "s"}
@@ -36,6 +42,8 @@ def split_heading(heading: str) -> tuple[str, str]:
     for pattern in _HEADINGS:
         if found := pattern.fullmatch(heading):
             return found[1], found[2]
+    if found := _CAMEL.fullmatch(heading):
+        return found[1], found[2].lower()
     return heading, "A" if _CURRENT.search(heading) else ""
 
 

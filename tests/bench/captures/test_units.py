@@ -42,6 +42,17 @@ STATED = {
     "full-width brackets": table("t\uff08ms\uff09,U\uff08mV\uff09\n", COUNT / 100, WAVE * 1e3),
     "row numbers last": table("U(V),Time(ms),#\n", WAVE, COUNT / 100, COUNT),
     "row of units": table("Time,Channel A\n(us),(mV)\n", COUNT * 10, WAVE * 1e3),
+    "small letters": table("time_ms,ch1_mv\n", COUNT / 100, WAVE * 1e3),
+    "picoseconds and kilovolts": table("t/ps,lamp_kv\n", COUNT * 1e7, WAVE / 1e3),
+    "words": table("microseconds,kilovolts\n", COUNT * 10, WAVE / 1e3),
+    "camel case": table("TimeMs,VoltageMv\n", COUNT / 100, WAVE * 1e3),
+    "unit inside the heading": table("Time (ms),Voltage (mV) CH1\n", COUNT / 100, WAVE * 1e3),
+    "units above the names": table("ms,mV\nTime,CH1\n", COUNT / 100, WAVE * 1e3),
+    "setting of one channel": table("CH1 Unit,mV\nTime (s),CH1\n", COUNT * 1e-5, WAVE * 1e3),
+    "setting in brackets": table("Units:(mV)\nTime (s),CH1\n", COUNT * 1e-5, WAVE * 1e3),
+    "LabVIEW": table("Y_Unit_Label,mV\nDelta_X,1e-5\nX_Value,U\n", COUNT * 1e-5, WAVE * 1e3),
+    "indented samples": "BlockSize,1000\nVUnit,V\nHResolution,1e-5\nHOffset,0\nHUnit,s\n"
+    + "".join(f",{volts:.3f}\n" for volts in WAVE),
     "node that is named like a unit": table("time (s),V(a)\n", COUNT * 1e-5, WAVE),
 }
 
@@ -51,6 +62,29 @@ def test_stated_units_are_applied_without_remark(tmp_path, form):
     (found,) = measured(tmp_path, STATED[form])
     assert figures(found) == pytest.approx((1000, 3), rel=1e-3)
     assert found.remarks == []
+
+
+def test_indented_channels_have_each_their_own_unit(tmp_path):
+    header = "BlockSize,1000,1000\nVUnit,mV,A\nHResolution,1e-5,1e-5\nHOffset,0,0\nHUnit,s,s\n"
+    found = measured(tmp_path, header + "".join(f",{1e3 * x:.1f},{x:.3f}\n" for x in WAVE))
+    assert [each.channel.name for each in found] == ["CH1", "CH2"]
+    assert figures(found[0]) == pytest.approx((1000, 3), rel=1e-3)
+    assert found[1].vpp is None
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        table("time_ms,lamp_ma\n", COUNT / 100, WAVE),
+        table("Time (ms),CH1 (counts)\n", COUNT / 100, WAVE),
+        table("CH1 Unit,A\nTime (ms),CH1\n", COUNT / 100, WAVE),
+        table("Vertical Units,V\nVertical Scale,2\nSampling Period,1e-5\n", np.rint(30 * WAVE)),
+    ],
+    ids=["small letters", "counts", "setting of one channel", "codes below a scale"],
+)
+def test_currents_and_codes_are_no_volts(tmp_path, content):
+    (found,) = measured(tmp_path, content)
+    assert figures(found) == (pytest.approx(1000, rel=1e-3), None)
 
 
 def test_two_channels_need_no_times_either(tmp_path):
