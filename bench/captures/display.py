@@ -71,7 +71,9 @@ def save_plot(results: Sequence[Measured], title: str, path: Path) -> None:
             panel.plot(
                 *np.transpose(result.spikes), "x", color="tab:red", label=label, clip_on=False
             )
-            panel.legend(loc="upper right", fontsize=8)
+            panel.legend(
+                loc="lower right", bbox_to_anchor=(1, 1), borderaxespad=0, frameon=False, fontsize=8
+            )
         figures = [_figure(result.frequency)] if result.frequency else []
         figures += [f"{_figure(result.vpp)} peak-to-peak"] if result.vpp else []
         caption = ",  ".join(filter(None, [*figures, result.note])).replace("+/-", "±")

@@ -9,7 +9,7 @@ import numpy as np
 
 from bench.signals.sine import fit_trace
 from bench.signals.tops import Top, both_tops, top_by_shape
-from bench.signals.trace import UNIFORM, calm, examine
+from bench.signals.trace import UNIFORM, Trace, calm, examine
 from instruments.errors import NoSignal
 from instruments.reading import COVERAGE, Reading, Waveform, expanded
 
@@ -36,19 +36,29 @@ def state_levels(w: Waveform) -> Levels:
     """The lowest and the highest state that the wave settles in."""
     w, trace = calm(w)
     low, high = both_tops(trace, as_states=True)
-    return Levels(_level(w, low.volts, low.deviation), _level(w, high.volts, high.deviation))
+    doubt = expanded(trace.ripple)
+    return Levels(*(_level(w, top.volts, top.deviation).widened(doubt) for top in (low, high)))
 
 
 def peak(w: Waveform) -> Reading:
     """The top of the wave without its noise: a crest, a corner or a flat state."""
     w, trace = calm(w)
     top = top_by_shape(trace)
-    return _level(w, top.volts, top.deviation)
+    return _raised(_level(w, top.volts, top.deviation), trace.ripple)
 
 
 def peak_to_peak(w: Waveform) -> Reading:
     """State levels for a flat-topped wave, a fit for a sine, noise-free extremes for the rest."""
     w, trace = calm(w)
+    return _raised(_swing(w, trace), 2 * trace.ripple)
+
+
+def _raised(slow: Reading, ripple: float) -> Reading:
+    """Ripple may be interference or the wave's own, so it adds anything from none to all of it."""
+    return slow + Reading(ripple / 2, expanded(ripple / 2))
+
+
+def _swing(w: Waveform, trace: Trace) -> Reading:
     low, high = both_tops(trace)
     tops = _difference(w, low, high)
     if (low.flat or high.flat) and trace.noise < 0.01 * trace.span:  # noise can flatten a crest

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bench.signals.arrays import Flags, Indices, middle, noise_of, ranges, runs
-from bench.signals.wild import FAR, bridged, wild_samples
+from bench.signals.wild import FAR, NARROW, bridged, wild_samples
 from instruments.reading import Samples, Waveform
 
 FEWEST_SAMPLES = 8
@@ -48,13 +48,20 @@ def spikes(w: Waveform) -> list[Spike]:
     # The two samples of a peak-detect pair may have changed places.
     wild = np.convolve(clean.wild, np.ones(3), "same") > 0 if clean.band else clean.wild
     found = []
-    for begin, end in zip(*runs(wild & (away > NOTABLE * (top - bottom))), strict=True):
+    for begin, end in _events(wild & (away > NOTABLE * (top - bottom))):
         tip = int(begin + away[begin:end].argmax())
         inside = abs(volts[tip] - (top + bottom) / 2) <= (0.5 + NOTABLE) * (top - bottom)
         # At an end of the record, that may as well be the wave, cut off just beside an edge.
         if not (inside and (begin == 0 or end == len(volts))):
             found.append(Spike(w.start + tip * w.interval, float(volts[tip])))
     return found
+
+
+def _events(flags: Flags) -> list[tuple[int, int]]:
+    """Runs that lie within a few samples of each other are one spike, which rings."""
+    places = np.flatnonzero(flags)
+    groups = np.split(places, np.flatnonzero(np.diff(places) > NARROW // 2) + 1)
+    return [(group[0], group[-1] + 1) for group in groups if len(group)]
 
 
 def without_spikes(w: Waveform) -> Waveform:

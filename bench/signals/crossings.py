@@ -110,8 +110,9 @@ def has_middle_state(trace: Trace) -> bool:
 def reference_level(w: Waveform, trace: Trace, level: float | None) -> tuple[float, float]:
     """The level to time edges at, and its standard error in volts."""
     if level is not None:
-        return level, w.level_bound(level) / UNIFORM
+        return level, (w.level_bound(level) + trace.ripple) / UNIFORM
     low, high = both_tops(trace)
     share = 0.75 if has_middle_state(trace) else 0.5
-    error = math.hypot(low.deviation, high.deviation, w.difference_error / UNIFORM) / 2
+    bound = w.difference_error + 2 * trace.ripple
+    error = math.hypot(low.deviation, high.deviation, bound / UNIFORM) / 2
     return low.volts + share * (high.volts - low.volts), error

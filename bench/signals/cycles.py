@@ -16,6 +16,7 @@ from instruments.errors import NoSignal
 from instruments.reading import COVERAGE, Reading, Samples, Waveform, expanded
 
 NO_CYCLE = "no frequency: the window holds no whole cycle"
+HARMONICS = 5.5  # a pattern of more cycles than this is modulation
 
 
 def frequency(w: Waveform, level: float | None = None) -> Reading:
@@ -65,7 +66,7 @@ def duty(w: Waveform, level: float | None = None) -> Reading:
 def _period(trace: Trace) -> Reading:
     resting = has_middle_state(trace)
     if resting and (lit := lit_period(trace)):
-        return lit
+        return _unless_harmonic(trace, lit)
     crossings = find_crossings(trace, _timing_level(trace, resting))
     try:
         period = _mean_period(trace, crossings)
@@ -73,11 +74,43 @@ def _period(trace: Trace) -> Reading:
         if whole := repeat_period(trace.volts, trace.noise):
             return whole
         raise
-    # Ringing after the rising and after the falling edge of something crosses twice a cycle.
-    unbroken = np.diff(crossings.at).max() < 1.4 * period.value
+    # Ringing and strong harmonics cross more than once a cycle, but never pause as bursts do.
+    lobes = np.diff(crossings.at)
+    unbroken = lobes.max() < 1.4 * period.value
     doubtful = (resting and unbroken) or period.uncertainty > 0.1 * period.value
-    whole = repeat_period(trace.volts, trace.noise) if doubtful else None
-    return whole if whole and whole.value > 1.5 * period.value else period
+    # Narrow pulses repeat only as the samples catch them.
+    resolved = np.sort(lobes)[len(lobes) // 5] > 3
+    if (doubtful or (unbroken and resolved)) and (whole := repeat_period(trace.volts, trace.noise)):
+        crossed = whole.value / period.value
+        # One damaged cycle makes a pattern too, but not one that the window holds twice.
+        harmonic = crossed < HARMONICS and whole.value < 0.52 * len(trace.volts)
+        # A level that meets a step of a staircase is crossed wherever the noise has it.
+        surer = whole.uncertainty < period.uncertainty < abs(whole.value - period.value)
+        if (doubtful or harmonic) if crossed > 1.2 else (surer and crossed > 0.8):
+            return whole
+    if _sweeps(lobes[:-1] + lobes[1:]):
+        raise NoSignal("no frequency: the cycles grow longer or shorter across the window")
+    return period
+
+
+def _unless_harmonic(trace: Trace, lit: Reading) -> Reading:
+    """A harmonic's shoulder may pass for a middle state, but only a dark cycle holds still."""
+    usual = trace.without_overshoot()
+    begins, ends = runs(np.abs(trace.volts - usual.at(0.5)) < 0.04 * usual.span + 3 * trace.noise)
+    if (ends - begins).max(initial=0) > 0.6 * lit.value:
+        return lit
+    whole = repeat_period(trace.volts, trace.noise)
+    return whole if whole and 1.2 < whole.value / lit.value < 3.5 else lit
+
+
+def _sweeps(lengths: Samples) -> bool:
+    """Whether the running cycles change steadily, and by a fifth or more, from third to third."""
+    if len(lengths) < 6:
+        return False
+    first, second, third = (
+        np.log(np.sort(part)[len(part) // 5]) for part in np.array_split(lengths, 3)
+    )
+    return bool(abs(third - first) > 0.2 and 0.15 < (second - first) / (third - first) < 0.85)
 
 
 def _mean_period(trace: Trace, crossings: Crossings) -> Reading:
@@ -132,8 +165,16 @@ def _cycles(trace: Trace, crossings: Crossings) -> tuple[Crossings, Flags]:
     running = np.abs(gaps - usual) <= tolerance
     # A pause lasts a cycle or more. Serial data has gaps of every length in between.
     stray = ~running & (gaps < 1.7 * usual)
-    if running.mean() < 0.3 or np.count_nonzero(stray) > max(2, 0.25 * running.sum()):
+    many = np.count_nonzero(stray) > max(2, 0.25 * running.sum())
+    if running.mean() < 0.3 or many or _carries_data(crossings, usual):
         raise NoSignal("no frequency: the edges come at no regular interval")
     if not are_cycles(trace, crossings, np.searchsorted(crossings.at, marks.at[:-1][running])):
         raise NoSignal("no frequency: the wave swings, but no cycle is like the next")
     return marks, running
+
+
+def _carries_data(crossings: Crossings, period: float) -> bool:
+    """Bursts pause on one side of the level. Runs of like bits are held on both."""
+    lobes = np.diff(crossings.at)
+    sides = lobes[::2], lobes[1::2]
+    return all(np.mean(side > max(0.9 * period, 1.7 * side.min())) > 0.05 for side in sides)

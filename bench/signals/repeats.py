@@ -25,6 +25,8 @@ def repeat_period(volts: Samples, noise: float) -> Reading | None:
     if parted + ends[0] == len(mismatch):
         return None
     period = _dip(mismatch, parted + begins[0], parted + ends[0])
+    if period.value > len(volts) / 2 and best > ALIKE / 4:  # part of a cycle proves less
+        return None
     # A dip several periods away divides the error of its place by their number.
     count = 1
     while count == 1 or (count + 0.5) * period.value < len(mismatch):

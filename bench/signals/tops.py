@@ -23,9 +23,17 @@ class Top(NamedTuple):
 
 def both_tops(trace: Trace, *, as_states: bool = False) -> tuple[Top, Top]:
     """The bottom and the top."""
-    find = _state_or_doubt if as_states else top_by_shape
-    low = find(trace.inverted())
-    return low._replace(volts=-low.volts), find(trace)
+    sides = trace.inverted(), trace
+    low, high = map(_state_or_doubt if as_states else top_by_shape, sides)
+    if not as_states and low.flat != high.flat:
+        low, high = map(_past_a_rest, sides, (low, high))
+    return low._replace(volts=-low.volts), high
+
+
+def _past_a_rest(trace: Trace, top: Top) -> Top:
+    """Overshoot needs an edge between two states. With one, the wave swings about its rest."""
+    passed = trace.top - top.volts > 0.15 * trace.span + 5 * trace.noise
+    return top_tip(_calmed(trace), top) if top.flat and passed else top
 
 
 def top_by_shape(trace: Trace) -> Top:

@@ -30,6 +30,7 @@ class Trace:
     noise: float  # of one sample, quantisation included
     stuck: float  # the part of quantisation that averaging leaves, for want of dither
     bridged: Indices = field(default_factory=lambda: np.zeros(0, np.intp))  # where spikes were
+    ripple: float = 0.0  # how far the fast swings that were averaged away reach to either side
 
     @property
     def span(self) -> float:
@@ -87,19 +88,15 @@ def calm(w: Waveform, *, may_clip: bool = False, timing: bool = False) -> tuple[
     if count < 2 or band > trace.span:
         return w, _with_signal(w, trace, band)
     means = block_means(trace.volts, count)
-    w = w.with_volts(means)
-    # Ripple may be the scope's or the wave's own, so it stays as doubt.
     ripple = max(0.0, _fast_part(trace, count)[0] - 1.5 * trace.noise)
     w = replace(
-        w,
-        offset_error=w.offset_error + ripple,
-        difference_error=w.difference_error + 2 * ripple,
+        w.with_volts(means),
         interval=w.interval * count,
         start=w.start + w.interval * (count - 1) / 2,
         step=0.0,
     )
     clean = Cleaned(means, np.zeros(len(means), np.bool_), noise_of(means, 0.0), 0.0)
-    return w, _with_signal(w, _trace(w, clean), 0.0)
+    return w, _with_signal(w, replace(_trace(w, clean), ripple=ripple), 0.0)
 
 
 def _calming_count(trace: Trace, *, ripple_too: bool) -> int:
@@ -191,4 +188,7 @@ def _only_noise(trace: Trace) -> bool:
     squares = np.square(centred / spread)
     shoulders = np.count_nonzero((squares > 0.25) & (squares < 2.25)) / len(squares)
     lopsided = abs(float((squares * centred).mean())) / spread
-    return bool(shoulders > 0.35 and lopsided < 0.6 and 2.3 < rms(squares) ** 2 < 4.5)
+    bell = shoulders > 0.35 and lopsided < 0.6 and 2.3 < rms(squares) ** 2 < 4.5
+    # So have some waves, such as a differentiated square, but they repeat.
+    period = repeat_period(trace.volts, trace.noise) if bell else None
+    return bool(bell and not (period and period.value < len(trace.volts) / 2))

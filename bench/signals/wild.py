@@ -39,7 +39,9 @@ def wild_samples(volts: Samples, noise: float, step: float) -> Flags:
     for begin, end in zip(*runs(wild), strict=True):
         wild[begin:end] = not _tops_a_lone_transient(volts, rest, begin, end, brief, least)
     beyond = (np.maximum(rest - top, bottom - rest) - least) / (max(top - bottom, least) or 1.0)
-    return wild | _surges(rest, beyond, brief, noise) if beyond.max() > FAR else wild
+    if beyond.max() > FAR:
+        wild |= _surges(rest, beyond, brief, noise)
+    return wild & ~_recurring(volts, wild, noise) if wild.any() else wild
 
 
 def bridged(volts: Samples, gaps: Flags) -> Samples:
@@ -52,14 +54,37 @@ def bridged(volts: Samples, gaps: Flags) -> Samples:
     return mended
 
 
+def _recurring(volts: Samples, wild: Flags, noise: float) -> Flags:
+    """The suspects that the wave shows again in each of its nearest cycles, as wide and as high."""
+    rest, own = bridged(volts, wild), np.zeros(len(volts), dtype=np.bool_)
+    # Real spikes hide the period in the samples, and a wave's lost crests may hide it in the rest.
+    # Two spikes make a period of their own, so one that is found with them needs a third.
+    for wave, fewest in ((rest, 1), (volts, 2)):
+        if (period := repeat_period(wave, noise)) is None:
+            continue
+        lags = np.rint(period.value * np.array([-1, 1, -2, 2, -3, 3])).astype(np.intp)
+        for begin, end in zip(*runs(wild & ~own), strict=True):
+            part, at = volts[begin:end], np.arange(begin, end)
+            near = lags[(begin + lags > 0) & (end + lags < len(volts))][:3]
+            # The cycles fall differently between the samples, so a neighbour may be the match.
+            others = volts[at + near[:, None] + np.arange(-1, 2)[:, None, None]]
+            miss = np.maximum(part - others.max(axis=0), others.min(axis=0) - part)
+            height = np.abs(part - rest[begin:end]).max()
+            own[begin:end] = len(near) >= fewest and miss.max() < FAR * height
+    return own
+
+
 def _tops_a_lone_transient(
     volts: Samples, rest: Samples, begin: int, end: int, reach: int, least: float
 ) -> bool:
     """Whether all that happens in the record happens around this peak, and on its scale."""
     first, last = max(begin - reach, 0), end + reach
     around = float(np.ptp(rest[first:last]))
-    if around < max(least, np.abs(volts[begin:end] - rest[begin:end]).max() / 4):
+    height = np.abs(volts[begin:end] - rest[begin:end])
+    if around < max(least, height.max() / 4):
         return False
+    if height[-1] < 0.8 * height.max():  # a crest that slopes away may open a long ringing
+        last = max(last, end + len(volts) // 3)
     elsewhere = np.concatenate((rest[:first], rest[last:]))
     return bool(len(elsewhere) and np.ptp(elsewhere) < FAR * around)
 
@@ -192,7 +217,7 @@ def _on_a_beat(
     slack = 1 + (0.01 if len(gaps) > 4 else 0.001) * gaps
     paired &= gaps < 1.2 * (cycle or count)
     equals = ((np.abs(gaps - gaps[:, None]) <= slack) & paired).sum(axis=1) * paired
-    beats = equals > (1 if np.mean(equals > 1) > 0.6 else 2)
+    beats = equals > (1 if np.mean(equals > 1) > 0.7 else 2)
     if cycle:
         in_step = paired & (np.abs(gaps - cycle) <= 2 + 0.005 * cycle)
         beats |= in_step & (in_step.sum() >= (1 if count < 3 * cycle else 2))

@@ -61,7 +61,7 @@ AWKWARD = {
     "real/rigol_ds1052e": [(2e6, 3.92), (2e6, 5.1)],
     "real/rigol_ds1074z": [(None, 0.155), (None, 2.08), (None, UNKNOWN)],
     "real/rigol_ds1102d": [(None, 4.65), (1000, 3.2)],
-    "real/rohde_schwarz_peak_detect": [(2.3, 3), (2.3, UNKNOWN)],
+    "real/rohde_schwarz_peak_detect": [(2.3, 3), (2.3, 2.5)],
 }
 
 
@@ -78,10 +78,10 @@ def test_awkward_files(shared, name):
 
 
 def test_ripple_under_peak_detection_stays_as_doubt(shared):
-    """The slow wave alone fits a sine of 2.26 V; with its ripple it reads 2.5 V on a plot."""
-    vpp = measured(shared, "real/rohde_schwarz_peak_detect")[1].vpp
-    assert vpp.value == pytest.approx(2.26, rel=0.03)
-    assert 2.5 < vpp.value + vpp.uncertainty < 3
+    """The slow wave alone fits a sine of 2.26 V, and its ripple can only add to that."""
+    first, second = measured(shared, "real/rohde_schwarz_peak_detect")
+    assert 2.1 < second.vpp.value - second.vpp.uncertainty < 2.26
+    assert [round(spike.time, 3) for spike in first.spikes] == [-0.301, 0.039]
 
 
 @pytest.mark.parametrize(

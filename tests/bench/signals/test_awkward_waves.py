@@ -9,6 +9,7 @@ from instruments.errors import NoSignal
 from tests.bench.signals import waves
 
 SEEDS = range(8)
+BITS = [0, 1, 0, 1, 0, 1, 0, 0, 1, 1, 0, 1, 0, 0, 0, 1, 0, 1, 1, 1]
 AT = np.arange(waves.POINTS)
 
 
@@ -50,6 +51,19 @@ def mains_hum(rng, turns):
     return np.sin(2 * np.pi * turns) + sum(odd) + rng.normal(0, 0.02, len(turns))
 
 
+def strong_harmonic(rng, turns):
+    order, size = rng.choice([2, 2, 3]), rng.uniform(0.5, 2)
+    return np.sin(2 * np.pi * turns) + size * np.sin(2 * np.pi * (order * turns + rng.random()))
+
+
+def second_harmonic_with_a_shoulder(rng, turns):
+    return np.sin(2 * np.pi * turns) + rng.uniform(0.5, 1) * np.sin(4 * np.pi * turns)
+
+
+def staircase(rng, turns):
+    return np.floor(turns % 1 * 9)
+
+
 def under_ripple(rng, turns):
     return np.sin(2 * np.pi * turns) + 0.4 * np.sin(2 * np.pi * turns * rng.uniform(50, 70))
 
@@ -69,6 +83,9 @@ REPEATING = [
     ringing_square,
     differentiated_square,
     mains_hum,
+    strong_harmonic,
+    second_harmonic_with_a_shoulder,
+    staircase,
     under_ripple,
     under_heavy_noise,
     on_a_drifting_baseline,
@@ -83,6 +100,8 @@ ONCE = {
     ),
     "pulse, then step": lambda rng: 1.0 * ((abs(AT - 2000) < rng.uniform(20, 200)) | (AT > 2900)),
     "one pulse each way": lambda rng: (abs(AT - 1500) < 90) - 1.0 * (abs(AT - 3200) < 90),
+    "sweep": lambda rng: np.sin(2 * np.pi * rng.uniform(8, 30) * (AT / len(AT)) ** 2),
+    "a few bits": lambda rng: np.repeat(np.roll(BITS, rng.integers(20)), 250) * 1.0,
     "serial data": lambda rng: np.repeat(rng.integers(0, 2, 250), 20) * 1.0,
 }
 
@@ -110,6 +129,23 @@ def test_a_differentiated_square_swings_from_tip_to_tip():
         volts = differentiated_square(rng, waves.phase(rng, rng.uniform(2.5, 12)))
         found = signals.peak_to_peak(waves.scope(rng, volts, exact=True))
         assert abs(found.value - np.ptp(volts)) < max(found.uncertainty, 0.05 * np.ptp(volts))
+
+
+@pytest.mark.parametrize("points", [250, 5000])
+def test_a_lone_ringing_swings_to_both_sides_of_its_rest(points):
+    for rng in map(np.random.default_rng, SEEDS):
+        since = np.arange(points) / points - 0.2
+        volts = (since > 0) * np.exp(-9 * np.abs(since)) * np.sin(90 * since + rng.uniform(0, 1.5))
+        found = signals.peak_to_peak(waves.scope(rng, volts, exact=True))
+        assert abs(found.value - np.ptp(volts)) < max(found.uncertainty, 0.05 * np.ptp(volts))
+
+
+def test_a_wave_with_the_histogram_of_noise_is_a_signal_if_it_repeats():
+    for rng in map(np.random.default_rng, SEEDS):
+        turns = waves.phase(rng, 4.4)
+        volts = np.sign(0.5 - turns % 1) * np.exp(-(turns % 0.5) / rng.uniform(0.1, 0.2))
+        found = signals.frequency(waves.scope(rng, volts))
+        assert found.value == pytest.approx(4.4 / waves.POINTS, rel=0.005)
 
 
 def test_a_resting_level_is_not_the_bottom_of_a_swing_that_passes_it():
@@ -154,3 +190,11 @@ def test_peak_detection_of_a_wave_faster_than_the_pairs_gives_no_figure():
     for measure in (signals.frequency, signals.peak_to_peak):
         with pytest.raises(NoSignal, match="peak detection"):
             measure(w)
+
+
+def test_ripple_under_peak_detection_adds_none_to_all_of_itself():
+    def rippling(turns):
+        return np.sin(2 * np.pi * turns) + 0.3 * np.sin(2 * np.pi * 61.3 * turns)
+
+    found = signals.peak_to_peak(peak_detected(np.random.default_rng(0), rippling, 3.1, 0.03))
+    assert 1.9 < found.value - found.uncertainty < 2 < 2.5 < found.value + found.uncertainty < 2.7

@@ -185,3 +185,21 @@ def test_one_lit_cycle_a_group_is_the_signal(rng, group, cycle):
     found = signals.frequency(w)
     assert abs(found.value - 1 / (cycle + 0.21)) < found.uncertainty < 5 * found.value / cycle
     assert signals.peak_to_peak(w).value == pytest.approx(213, rel=0.02)
+
+
+def test_a_lobe_that_the_window_cuts_is_no_spike(rng):
+    for start in np.arange(0, 1, 0.05):
+        turns = start + np.arange(295) / 24.93
+        w = waves.scope(rng, np.sin(2 * np.pi * turns) * (turns % 4 < 1), exact=True, noise=0.3)
+        assert signals.spikes(w) == [], start
+        assert signals.frequency(w).value == pytest.approx(1 / 24.93, rel=0.02), start
+
+
+def test_two_pairs_of_like_spikes_are_no_pulse_train(rng):
+    clean = square(rng)
+    w = spoil(clean, *((at, 2, -900) for at in (174, 694, 1978, 2498)))
+    assert unmoved(signals.peak_to_peak(w), signals.peak_to_peak(clean))
+
+
+def test_a_spike_that_rings_is_listed_once(rng):
+    assert signals.spikes(spoil(square(rng), (1200, 1, 60), (1203, 1, -30))) == [(1200, 60)]
