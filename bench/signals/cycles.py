@@ -79,7 +79,7 @@ def _period(trace: Trace) -> Reading:
     unbroken = lobes.max() < 1.4 * period.value
     doubtful = (resting and unbroken) or period.uncertainty > 0.1 * period.value
     # Narrow pulses repeat only as the samples catch them.
-    resolved = np.sort(lobes)[len(lobes) // 5] > 3
+    resolved = np.sort(lobes)[len(lobes) // 5] > np.clip(period.value / 10, 3, 20)
     if (doubtful or (unbroken and resolved)) and (whole := repeat_period(trace.volts, trace.noise)):
         crossed = whole.value / period.value
         # One damaged cycle makes a pattern too, but not one that the window holds twice.

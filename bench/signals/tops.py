@@ -25,15 +25,17 @@ def both_tops(trace: Trace, *, as_states: bool = False) -> tuple[Top, Top]:
     """The bottom and the top."""
     sides = trace.inverted(), trace
     low, high = map(_state_or_doubt if as_states else top_by_shape, sides)
-    if not as_states and low.flat != high.flat:
-        low, high = map(_past_a_rest, sides, (low, high))
+    if not as_states:
+        low, high = map(_past_a_rest, sides, (low, high), (high, low))
     return low._replace(volts=-low.volts), high
 
 
-def _past_a_rest(trace: Trace, top: Top) -> Top:
-    """Overshoot needs an edge between two states. With one, the wave swings about its rest."""
-    passed = trace.top - top.volts > 0.15 * trace.span + 5 * trace.noise
-    return top_tip(_calmed(trace), top) if top.flat and passed else top
+def _past_a_rest(trace: Trace, top: Top, opposite: Top) -> Top:
+    """Overshoot follows another state, and is briefer. Otherwise the wave swings about its rest."""
+    margin = 0.15 * trace.span
+    past = np.count_nonzero(trace.volts > top.volts + margin + 5 * trace.noise)
+    held = np.count_nonzero(trace.volts < margin - opposite.volts) if opposite.flat else 0
+    return top_tip(_calmed(trace), top) if top.flat and past > held / 2 else top
 
 
 def top_by_shape(trace: Trace) -> Top:

@@ -190,5 +190,6 @@ def _only_noise(trace: Trace) -> bool:
     lopsided = abs(float((squares * centred).mean())) / spread
     bell = shoulders > 0.35 and lopsided < 0.6 and 2.3 < rms(squares) ** 2 < 4.5
     # So have some waves, such as a differentiated square, but they repeat.
-    period = repeat_period(trace.volts, trace.noise) if bell else None
+    clear = bell and trace.noise < 2 * ROUGH * spread
+    period = repeat_period(trace.volts, trace.noise) if clear else None
     return bool(bell and not (period and period.value < len(trace.volts) / 2))

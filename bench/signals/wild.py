@@ -70,7 +70,8 @@ def _recurring(volts: Samples, wild: Flags, noise: float) -> Flags:
             others = volts[at + near[:, None] + np.arange(-1, 2)[:, None, None]]
             miss = np.maximum(part - others.max(axis=0), others.min(axis=0) - part)
             height = np.abs(part - rest[begin:end]).max()
-            own[begin:end] = len(near) >= fewest and miss.max() < FAR * height
+            slack = FAR if len(near) > 1 else FAR / 2  # one match may be chance
+            own[begin:end] = len(near) >= fewest and miss.max() < slack * height
     return own
 
 
@@ -217,7 +218,9 @@ def _on_a_beat(
     slack = 1 + (0.01 if len(gaps) > 4 else 0.001) * gaps
     paired &= gaps < 1.2 * (cycle or count)
     equals = ((np.abs(gaps - gaps[:, None]) <= slack) & paired).sum(axis=1) * paired
-    beats = equals > (1 if np.mean(equals > 1) > 0.7 else 2)
+    # Two like gaps are a beat if they are most of the gaps and in a row, or nearly all of them.
+    in_a_row = ((equals[:-1] > 1) & (equals[1:] > 1)).any()
+    beats = equals > (1 if np.mean(equals > 1) > (0.6 if in_a_row else 0.7) else 2)
     if cycle:
         in_step = paired & (np.abs(gaps - cycle) <= 2 + 0.005 * cycle)
         beats |= in_step & (in_step.sum() >= (1 if count < 3 * cycle else 2))

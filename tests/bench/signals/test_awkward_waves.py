@@ -131,11 +131,13 @@ def test_a_differentiated_square_swings_from_tip_to_tip():
         assert abs(found.value - np.ptp(volts)) < max(found.uncertainty, 0.05 * np.ptp(volts))
 
 
-@pytest.mark.parametrize("points", [250, 5000])
-def test_a_lone_ringing_swings_to_both_sides_of_its_rest(points):
+@pytest.mark.parametrize(("points", "pace"), [(250, 90), (5000, 90), (4000, 35)])
+def test_a_lone_ringing_swings_to_both_sides_of_its_rest(points, pace):
     for rng in map(np.random.default_rng, SEEDS):
         since = np.arange(points) / points - 0.2
-        volts = (since > 0) * np.exp(-9 * np.abs(since)) * np.sin(90 * since + rng.uniform(0, 1.5))
+        volts = (
+            (since > 0) * np.exp(-9 * np.abs(since)) * np.sin(pace * since + rng.uniform(0, 1.5))
+        )
         found = signals.peak_to_peak(waves.scope(rng, volts, exact=True))
         assert abs(found.value - np.ptp(volts)) < max(found.uncertainty, 0.05 * np.ptp(volts))
 

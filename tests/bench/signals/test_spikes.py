@@ -203,3 +203,15 @@ def test_two_pairs_of_like_spikes_are_no_pulse_train(rng):
 
 def test_a_spike_that_rings_is_listed_once(rng):
     assert signals.spikes(spoil(square(rng), (1200, 1, 60), (1203, 1, -30))) == [(1200, 60)]
+
+
+def test_three_even_pulses_are_a_burst_though_a_fourth_comes_much_earlier(rng):
+    w = spoil(
+        Waveform(rng.normal(0, 0.1, 9000), 1.0), *((at, 3, 90) for at in (300, 5000, 5700, 6400))
+    )
+    assert signals.spikes(w) == []
+
+
+def test_pulses_that_alternate_by_a_sample_have_no_subharmonic(rng):
+    w = waves.scope(rng, 5.0 * ((np.arange(2500) + 99) % 401.5 < 4.5), exact=True)
+    assert signals.frequency(w).value == pytest.approx(1 / 401.5, rel=0.002)
