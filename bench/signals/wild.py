@@ -31,6 +31,8 @@ def wild_samples(volts: Samples, noise: float, step: float) -> Flags:
     bottom, top = np.sort(volts)[[brief, -1 - brief]].tolist()
     least = max(8 * noise, 3.5 * step, 0.02 * (top - bottom), 1e-9 * abs(top))
     wild, crowded = _odd_peaks(volts, width, least, noise, abrupt=0.3)
+    if wild.any():
+        wild |= _hidden_beside(volts, wild, width, least, noise)
     while crowded and width > 3:  # the wave's own crests are narrow, and may carry a spike
         width //= 2
         odd, crowded = _odd_peaks(bridged(volts, wild), width, least, noise, abrupt=0.6)
@@ -52,6 +54,16 @@ def bridged(volts: Samples, gaps: Flags) -> Samples:
     mended = volts.copy()
     mended[missing] = np.interp(missing, kept, volts[kept])
     return mended
+
+
+def _hidden_beside(volts: Samples, wild: Flags, width: int, least: float, noise: float) -> Flags:
+    """Next to a far larger spike, a spike of the other sign looks like the overshoot of an edge."""
+    rest = bridged(volts, wild)
+    hidden = np.zeros(len(volts), dtype=np.bool_)
+    for begin, end in zip(*runs(_odd_peaks(rest, width, least, noise, abrupt=0.9)[0]), strict=True):
+        near = slice(max(begin - 1, 0), end + 1)
+        hidden[begin:end] = np.abs(volts[near] - rest[near]).max() > 2 * np.ptp(rest[near])
+    return hidden
 
 
 def _recurring(volts: Samples, wild: Flags, noise: float) -> Flags:

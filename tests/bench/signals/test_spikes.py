@@ -215,3 +215,10 @@ def test_three_even_pulses_are_a_burst_though_a_fourth_comes_much_earlier(rng):
 def test_pulses_that_alternate_by_a_sample_have_no_subharmonic(rng):
     w = waves.scope(rng, 5.0 * ((np.arange(2500) + 99) % 401.5 < 4.5), exact=True)
     assert signals.frequency(w).value == pytest.approx(1 / 401.5, rel=0.002)
+
+
+@pytest.mark.parametrize("at", [0, 1234])
+def test_a_spike_hides_none_of_the_other_sign_beside_it(rng, at):
+    clean = waves.scope(rng, 105 * waves.lamp(3.3 + np.arange(2500) / 316, 1, 7), exact=True)
+    w = spoil(clean, (at, 1, 8e4), (at + 1, 3, -1e3))
+    assert unmoved(signals.peak_to_peak(w), signals.peak_to_peak(clean))
