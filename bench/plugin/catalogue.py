@@ -75,8 +75,8 @@ class Catalogue:
 
     def select(self, items: list[pytest.Item]) -> None:
         """Keep the tests that the profile and `--rows` call for, in the bench's order."""
-        self._refuse_uncollected()
         plans = [item for item in items if item.get_closest_marker("row")]
+        self._refuse_uncollected(plans)
         self.chips = {item: self._chip(item) for item in plans}
         steps = {item: self._checked_step(item) for item in plans}
         items[:] = [item for item in items if item not in steps]
@@ -90,17 +90,19 @@ class Catalogue:
         if unwanted := [item for item in plans if item not in self.steps]:
             self._config.hook.pytest_deselected(items=unwanted)
 
-    def _refuse_uncollected(self) -> None:
+    def _refuse_uncollected(self, plans: list[pytest.Item]) -> None:
+        """Where other tests could pass its row without it. A row with no test is `not_run`."""
         if any("::" in argument for argument in self._config.args) or self._config.getoption(
             "lf", False
         ):
             return  # pytest did not look at every file and class
+        tested = {name for item in plans for mark in item.iter_markers("row") for name in mark.args}
         for module in self._config.stash.get(MODULES, []):
             declared = (
                 [] if isinstance(module, InheritedPlan) else getattr(module.obj, DECLARED, [])
             )
             for mark, name in declared:
-                if id(mark) not in self._collected:
+                if id(mark) not in self._collected and tested.intersection(mark.args):
                     raise Refused(
                         f"{module.path}: {name} has a @row, but pytest does not collect it. Give "
                         "it a name of its own that begins with test_, in no class or a Test class."
