@@ -21,6 +21,13 @@ ChipName = Annotated[
 BenchPath = Annotated[
     Path | None, Option("--bench", metavar="FILE", help="The bench file. Default: a virtual bench.")
 ]
+NeededBench = Annotated[Path, Option(metavar="FILE", help="The bench file.")]
+OwnChip = Annotated[
+    str, Option(help="The folder of your own chip. Default: the bench file's chip.")
+]
+Out = Annotated[
+    Path | None, Option(metavar="DIR", help="Where the reports go. Default: under elbench-results.")
+]
 Rows = Annotated[str | None, Option("--rows", metavar="ID,ID", help="Only these datasheet rows.")]
 Profile = Annotated[
     Literal["full", "production", "available"], Option("--profile", help="Which tests run.")

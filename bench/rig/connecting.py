@@ -6,6 +6,7 @@ from collections.abc import Callable, Collection
 from typing import Protocol
 
 from bench.rig.rack import Rack
+from bench.rig.switching_off import supply_is_dead
 from bench.wiring.lacks import Unavailable
 from bench.wiring.routing import Route
 from bench.wiring.ruled_out import in_the_way
@@ -37,7 +38,9 @@ class Wires:
         self.operate(route.relays)
 
     def operate(self, relays: Collection[int]) -> None:
-        """These relays, and no others."""
+        """These relays, and no others. A check that turned the supply off left it falling."""
+        if self._wiring.has_switch and (problems := supply_is_dead(self._rack)):
+            raise Unsafe(" ".join(problems))
         self._move(lambda _: frozenset(relays))
 
     def start_discharge(self) -> bool:

@@ -17,6 +17,11 @@ STOP_SIGNALS = [
 ]
 
 
+def heeded_signals() -> list[signal.Signals]:
+    """The stop signals, less SIGHUP under nohup."""
+    return [n for n in STOP_SIGNALS if n.name != "SIGHUP" or signal.getsignal(n) != signal.SIG_IGN]
+
+
 class Interrupts:
     """While entered in the main thread, it notes each stop signal and calls `on_signal`."""
 
@@ -37,10 +42,9 @@ class Interrupts:
         """Yields whether signals can be caught here."""
         is_main = threading.current_thread() is threading.main_thread()
         try:
-            for number in STOP_SIGNALS if is_main else ():
+            for number in heeded_signals() if is_main else ():
                 earlier = signal.getsignal(number)
-                under_nohup = earlier == signal.SIG_IGN and number.name == "SIGHUP"
-                if earlier is not None and not under_nohup:
+                if earlier is not None:
                     self._earlier[number] = earlier
                     signal.signal(number, self)
                 if isinstance(earlier, Interrupts):

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Collection, Iterator, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -16,21 +16,12 @@ TRIAL_AMPS = 0.01
 SPARE_PINS = [f"AC{number}" for number in range(7)]
 
 
-class ColdWires(Wires):
-    """A check that turns the supply off by itself leaves it falling."""
-
-    def operate(self, relays: Collection[int]) -> None:
-        if self._wiring.has_switch and (problems := supply_is_dead(self._rack)):
-            raise Unsafe(" ".join(problems))
-        super().operate(relays)
-
-
 class Safety:
     """Needs nothing of a chip but the name of its storage net."""
 
     def __init__(self, rack: Rack, storage: str) -> None:
         self.rack = rack
-        self.wires = ColdWires(rack)
+        self.wires = Wires(rack)
         self.discharge = Discharge(rack, self.wires, storage)
         self.is_powered = False
         self.done = ""  # what the last safe-down did, in words

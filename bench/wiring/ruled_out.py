@@ -17,12 +17,11 @@ LIGHTEST_LOAD_OHMS = 1e6  # a bleeder below this takes as much power as a lamp
 
 def ruled_out(setup: Setup, wiring: Wiring, datasheet: Datasheet) -> Iterator[Lack]:
     storage, connected = datasheet.storage, wiring.connected(setup.parts)
-    bare = {end for net in setup.unloaded for end in wiring.wired(net)}
     for name in in_the_way(setup, wiring, connected):
         yield _stuck(f"the part {name!r}")
     yield from _wrong_loads(setup, wiring, connected)
     is_bled = wiring.bleeder_ohms(storage, idle=False) < LIGHTEST_LOAD_OHMS
-    if is_bled and not bare.isdisjoint(datasheet.switched):
+    if is_bled and not _bare(setup, wiring).isdisjoint(datasheet.switched):
         yield _stuck(f"the bleeder on {storage}")
     if not wiring.can_make_safe(storage) and _may_charge(setup, wiring, datasheet):
         yield Lack(
@@ -33,13 +32,17 @@ def ruled_out(setup: Setup, wiring: Wiring, datasheet: Datasheet) -> Iterator[La
 
 def in_the_way(setup: Setup, wiring: Wiring, parts: Mapping[str, Part]) -> list[str]:
     """Those of these parts that the setup rules out."""
-    bare = {end for net in setup.unloaded for end in wiring.wired(net)}
+    bare = _bare(setup, wiring)
     return [
         name
         for name, part in parts.items()
         if name not in setup.parts
         and (part.kind in setup.absent or any(not bare.isdisjoint(pair) for pair in part.between))
     ]
+
+
+def _bare(setup: Setup, wiring: Wiring) -> set[str]:
+    return {end for net in setup.unloaded for end in wiring.wired(net)}
 
 
 def _wrong_loads(setup: Setup, wiring: Wiring, connected: Mapping[str, Part]) -> Iterator[Lack]:

@@ -39,6 +39,10 @@ class Entry:
     is_faulty: bool = False  # the line needs correcting; otherwise the table gives no number
     open_bounds: dict[str, str] = field(default_factory=dict)  # those that are no number, and why
 
+    @property
+    def about(self) -> str:
+        return f"{self.keys.get('symbol', '')} {self.keys['parameter']}"
+
 
 @dataclass(frozen=True)
 class EntryReader:
@@ -135,9 +139,8 @@ class EntryReader:
         return {"unit": unit, **figures}
 
     def _unit(self, entry: Entry, given: list[str], printed: Mapping[str, str]) -> str:
-        about = f"{entry.keys.get('symbol', '')} {entry.keys['parameter']}"
         written = list(filter(None, given)) or list(filter(None, [unit_within(printed)]))
-        units = dict(read_unit(each, about) for each in written)
+        units = dict(read_unit(each, entry.about) for each in written)
         if len(units) > 1:
             raise Refused(f"its figures are in {' and in '.join(sorted(units))}. Use one unit.")
         unit, note = (
@@ -151,8 +154,7 @@ def _is_threshold(entry: Entry, figures: Mapping[str, Figure]) -> bool:
     """A demand on the host may print what a typical part needs, which is beyond the bound."""
     numbers = [figure for figure in figures.values() if isinstance(figure, float)]
     is_beyond = "typ" in figures and len(figures) == len(numbers) == 2 and numbers[0] > numbers[1]
-    about = f"{entry.keys.get('symbol', '')} {entry.keys['parameter']}"
-    return is_beyond and bool(_DEMAND.search(about))
+    return is_beyond and bool(_DEMAND.search(entry.about))
 
 
 def _kind(kind: str) -> dict[str, str]:

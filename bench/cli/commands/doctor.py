@@ -1,18 +1,13 @@
 """elbench doctor"""
 
-from pathlib import Path
-from typing import Annotated
-
 import typer
 
 from bench.cli import flags
 
 
 def command(
-    bench: Annotated[Path, typer.Option(metavar="FILE", help="The bench file.")],
-    chip: Annotated[
-        str, typer.Option(help="The folder of your own chip. Default: the bench file's chip.")
-    ] = "",
+    bench: flags.NeededBench,
+    chip: flags.OwnChip = "",
     wait: flags.Wait = 0.0,
     as_json: flags.Json = False,
 ) -> None:

@@ -22,10 +22,7 @@ def command(
     update: Annotated[
         bool, typer.Option("--update", help="If the run passes, make it the baseline.")
     ] = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Where the reports go. Default: under elbench-results."),
-    ] = None,
+    out: flags.Out = None,
     history: Annotated[
         Path | None,
         typer.Option(metavar="DIR", help="Render the Allure report, and keep its history here."),

@@ -1,6 +1,5 @@
 """elbench run"""
 
-from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -23,10 +22,7 @@ def command(
     stop_on_fail: Annotated[
         bool, typer.Option("--stop-on-fail", help="End at the first failed test.")
     ] = False,
-    out: Annotated[
-        Path | None,
-        typer.Option(metavar="DIR", help="Where the reports go. Default: under elbench-results."),
-    ] = None,
+    out: flags.Out = None,
 ) -> None:
     """Test one unit against its datasheet, and write the record and reports."""
     from rich.console import Console

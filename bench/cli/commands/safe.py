@@ -1,6 +1,5 @@
 """elbench safe"""
 
-from pathlib import Path
 from typing import Annotated
 
 import typer
@@ -9,10 +8,8 @@ from bench.cli import flags
 
 
 def command(
-    bench: Annotated[Path, typer.Option(metavar="FILE", help="The bench file.")],
-    chip: Annotated[
-        str, typer.Option(help="The folder of your own chip. Default: the bench file's chip.")
-    ] = "",
+    bench: flags.NeededBench,
+    chip: flags.OwnChip = "",
     wait: flags.Wait = 0.0,
     lead_mended: Annotated[
         bool,

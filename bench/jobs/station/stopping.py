@@ -6,7 +6,7 @@ import signal
 from collections.abc import Iterator
 from contextlib import contextmanager
 
-from bench.rig.interrupts import STOP_SIGNALS
+from bench.rig.interrupts import heeded_signals
 
 
 class Stopping:
@@ -16,9 +16,7 @@ class Stopping:
 
     @contextmanager
     def listening(self) -> Iterator[None]:
-        under_nohup = {n for n in STOP_SIGNALS if signal.getsignal(n) == signal.SIG_IGN}
-        wanted = [n for n in STOP_SIGNALS if n.name != "SIGHUP" or n not in under_nohup]
-        earlier = {number: signal.signal(number, self._on_signal) for number in wanted}
+        earlier = {number: signal.signal(number, self._on_signal) for number in heeded_signals()}
         try:
             yield
         finally:
